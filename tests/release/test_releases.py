@@ -1,0 +1,75 @@
+"""Programs written for a release keep working, and what they stored still opens."""
+
+import json
+import pickle
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import fastevo
+
+HERE = Path(__file__).parent
+interface = runpy.run_path(str(HERE / "interface.py"))
+
+
+@pytest.fixture(params=sorted(HERE.glob("*/names.json")), ids=lambda path: path.parent.name)
+def release(request):
+    return request.param.parent
+
+
+def stored(release, name):
+    return json.loads((release / f"{name}.json").read_text())
+
+
+def within(old, new):
+    """Whether `new` holds all that `old` does. It may have gained attributes."""
+    if isinstance(old, dict):
+        return all(key in new and within(value, new[key]) for key, value in old.items())
+    if isinstance(old, list):
+        return len(old) == len(new) and all(map(within, old, new))
+    return old == new
+
+
+def test_no_name_or_parameter_has_gone_or_moved(release):
+    now = interface["names"]()
+    for name, before in stored(release, "names").items():
+        assert name in now
+        for parameter, (place, _) in before.items():
+            assert parameter in now[name], name
+            assert place in (None, now[name][parameter][0]), (name, parameter)
+        required = {key for key, (_, needed) in now[name].items() if needed}
+        assert required <= {key for key, (_, needed) in before.items() if needed}, name
+
+
+def test_no_flag_or_choice_has_gone(release):
+    now = interface["flags"]()
+    for flag, choices in stored(release, "flags").items():
+        assert flag in now
+        assert set(choices) <= set(now[flag]), flag
+
+
+def test_pickles_open_whole(release):
+    objects = pickle.loads((release / "objects.pickle").read_bytes())
+    for name, before in stored(release, "objects").items():
+        assert within(before, interface["facts"](objects[name])), name
+        assert repr(objects[name])
+        for field in getattr(objects[name], "__dataclass_fields__", ()):
+            assert field.startswith("_") or hasattr(objects[name], field)
+
+
+def test_pickles_open_before_fastevo_is_imported(release):
+    code = "import pickle, sys; pickle.load(open(sys.argv[1], 'rb'))"
+    done = subprocess.run(
+        [sys.executable, "-c", code, release / "objects.pickle"], capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+
+
+def test_pickled_settings_run(release):
+    for name, settings in pickle.loads((release / "objects.pickle").read_bytes()).items():
+        if name.endswith(("settings", "paper")):
+            result = fastevo.minimize(lambda x: x @ x, [(-1, 2)] * 2, settings, max_evals=60, rng=1)
+            assert result.method == name.split()[0]
