@@ -17,7 +17,7 @@ from scipy.spatial import cKDTree
 from scipy.spatial.distance import pdist
 
 import fastevo
-from fastevo._core import breeding, karva, niches
+from fastevo._core import gep_expression, gep_operators, niches
 from fastevo._core.rng import SEED_WORDS, Random
 from fastevo.algorithms.registry import METHODS, settings_class
 from fastevo.problems import get
@@ -189,13 +189,15 @@ def gep() -> Iterator[Contest]:
     geppy = import_geppy()
     count, genes, head, constants = 500, 3, 6, 10
     rng = np.random.default_rng(1)
-    cells = karva.Cells(karva.Layout(1, genes, head, 4, constants), count)
-    breeding.populate(Random(rng.integers(2**64, size=SEED_WORDS, dtype=np.uint64)), cells, count)
+    cells = gep_expression.Cells(gep_expression.Layout(1, genes, head, 4, constants), count)
+    gep_operators.populate(
+        Random(rng.integers(2**64, size=SEED_WORDS, dtype=np.uint64)), cells, count
+    )
     pool = rng.uniform(-1, 1, constants)
 
     def ours():
         cells.stale[:] = True  # every gene afresh, and a homeotic gene that geppy does not have
-        karva.express(cells, pool)
+        gep_expression.express(cells, pool)
         return count
 
     def divide(a, b):

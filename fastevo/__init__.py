@@ -10,6 +10,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from fastevo import _core as _core
+from fastevo import _moved as _moved
 from fastevo._version import __version__ as __version__
 
 if _TYPE_CHECKING:

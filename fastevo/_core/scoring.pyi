@@ -1,4 +1,6 @@
 from fastevo._typing import Floats
 
+LOWEST_INFEASIBLE: float
+
 def violations(constraints: Floats, equalities: int, tolerance: float) -> Floats: ...
 def assess(values: Floats, violation: Floats | None, sign: float) -> tuple[Floats, int]: ...

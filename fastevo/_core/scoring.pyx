@@ -1,4 +1,4 @@
-"""Turns values and constraints into the scores that `algorithms/task.py` describes."""
+"""Turns values and constraints into the scores that `search/task.py` describes."""
 
 cimport numpy as cnp
 from libc.math cimport INFINITY, fabs, isnan
@@ -14,7 +14,7 @@ from .simd cimport (
 cnp.import_array()
 
 cdef double HUGE = 2.0 ** 1000
-cdef double INFEASIBLE = 2.0 ** 1002
+LOWEST_INFEASIBLE = INFEASIBLE
 
 
 cdef inline double squeezed(double x, double start, double base, int shift) noexcept nogil:

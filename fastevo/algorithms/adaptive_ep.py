@@ -10,7 +10,7 @@ from types import MappingProxyType
 
 import numpy as np
 
-from fastevo._core import box, selection, sorting, spread
+from fastevo._core import box, ep_operators, ircga_selection, sorting
 from fastevo._typing import Floats
 from fastevo.algorithms.restarts import Attempt, attempts
 from fastevo.algorithms.settings import PublishedSettings, choice, real, whole
@@ -115,7 +115,7 @@ class AbsoluteMutation(Mutation):
 
     def apply(self, pool: Pool, success: float) -> None:
         parents, children, units = pool.parents, pool.children, np.ones(self.task.dim)
-        moved, wide = spread.measure(parents, units, self.centre, self.shift, self.extent)
+        moved, wide = ep_operators.measure(parents, units, self.centre, self.shift, self.extent)
         if moved > self.a:
             self.rule, self.age = FOLLOW, 0
             origin, deviation = self.centre, self.shift
@@ -145,24 +145,24 @@ class RelativeMutation(Mutation):
             step = self.step * math.exp(0.3 * (success - SUCCESS))
             if 0.1 < step < 4:
                 self.step = step
-        moved, wide = spread.measure(parents, self._units, centre, self.shift, extent)
+        moved, wide = ep_operators.measure(parents, self._units, centre, self.shift, extent)
 
         # A population is stuck if it has shrunk to a point, or if its better half ties.
         if wide <= self.b or scores.item(0) == scores.item(len(scores) // 2):
             self.rule, self.age = ESCAPE, self.age + 1
             step = self.c * min(self.age / FULL_AGE, 1)
-            spread.escape(random, parents, width, step, 1, low, high, children)
+            ep_operators.escape(random, parents, width, step, 1, low, high, children)
             return
         if moved > self.a * wide:
             self.rule, self.age = FOLLOW, 0
-            origins = spread.follow(random, centre, self.shift, self._origins)
+            origins = ep_operators.follow(random, centre, self.shift, self._origins)
         else:
             self.rule, self.age = SEARCH, 0
             origins = parents
-        spread.scatter(
+        ep_operators.scatter(
             random, origins, parents, centre, extent, self.step, PERIOD, low, high, children
         )
-        spread.escape(random, parents, width, self.c, SCOUTS, low, high, children)
+        ep_operators.escape(random, parents, width, self.c, SCOUTS, low, high, children)
 
 
 def redraw_infeasible(task: Task, points: Floats, scores: Floats) -> Steps[None]:
@@ -218,4 +218,6 @@ def evolve(task: Task, settings: AdaptiveEP, attempt: Attempt) -> Search:
         pool.child_scores[:] = yield pool.children
         if redraw:
             yield from redraw_infeasible(task, pool.children, pool.child_scores)
-        success = selection.tournament(task.random, pool.scores, settings.opponents, survivors) / mu
+        success = (
+            ircga_selection.tournament(task.random, pool.scores, settings.opponents, survivors) / mu
+        )

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from fastevo._core import gaussian, sorting
+from fastevo._core import cma, sorting
 from fastevo._typing import Floats
 from fastevo.algorithms.steps import settled
 from fastevo.algorithms.task import Steps, Task
@@ -55,7 +55,7 @@ class Strategy:
         if shape is not None:
             self.covariance = shape / _variances(shape).mean() + 0.02 * self.covariance
         self._factor = np.empty_like(self.covariance)
-        gaussian.factorize(self.covariance, self._factor)
+        cma.factorize(self.covariance, self._factor)
         self._p_sigma, self._p_c, self._shift = np.zeros((3, n))
         self._points, self._z, self._y, self._work = np.empty((4, size, n))
         self._order = np.empty(size, dtype=np.intp)
@@ -92,8 +92,8 @@ class Strategy:
     def step(self) -> Steps[bool]:
         """One generation. Returns whether another could help."""
         task, z, y, order, points = self._task, self._z, self._y, self._order, self._points
-        gaussian.sample(task.random, self._factor, z, y)
-        gaussian.place(self._mean, self.sigma, self._units, y, task.low, task.high, MARGIN, points)
+        cma.sample(task.random, self._factor, z, y)
+        cma.place(self._mean, self.sigma, self._units, y, task.low, task.high, MARGIN, points)
         scores = yield points
         task.report(points, scores)
         best = sorting.order(scores, order).item(0)
@@ -110,18 +110,18 @@ class Strategy:
         c_sigma, c_c, w = self._c_sigma, self._c_c, self._parents
         p_sigma, p_c = self._p_sigma, self._p_c
 
-        square = gaussian.recombine(z, order, w, 1 - c_sigma, self._gain_sigma, p_sigma, shift)
+        square = cma.recombine(z, order, w, 1 - c_sigma, self._gain_sigma, p_sigma, shift)
         length = math.sqrt(square) / self._chi  # of p_σ, beside what random selection would give
         ramp = math.sqrt(1 - (1 - c_sigma) ** (2 * self.generation))
         h_sigma = length < (1.4 + 2 / (len(shift) + 1)) * ramp
-        gaussian.recombine(y, order, w, 1 - c_c, h_sigma * self._gain_c, p_c, shift)
-        gaussian.shift(self._mean, self.sigma, self._units, shift)
-        gaussian.adapt(C, self._keep, self._c_1, p_c, self._weights, order, z, y, self._work)
+        cma.recombine(y, order, w, 1 - c_c, h_sigma * self._gain_c, p_c, shift)
+        cma.shift(self._mean, self.sigma, self._units, shift)
+        cma.adapt(C, self._keep, self._c_1, p_c, self._weights, order, z, y, self._work)
         self.sigma *= math.exp(min(1.0, c_sigma / self._d_sigma * (length - 1)))
 
-        if self.generation % self._lag == 0 and not gaussian.factorize(C, self._factor):
+        if self.generation % self._lag == 0 and not cma.factorize(C, self._factor):
             return False
-        return gaussian.confine(self._mean, self.sigma, self._units, C, *self._limits) > 1e-15
+        return cma.confine(self._mean, self.sigma, self._units, C, *self._limits) > 1e-15
 
     @property
     def deviations(self) -> Floats:
@@ -152,7 +152,7 @@ def _variances(covariance: Floats) -> Floats:
 
 
 def _unfold(task: Task, x: Floats) -> Floats:
-    """The point of the search space that `gaussian.place` maps to `x`."""
+    """The point of the search space that `cma.place` maps to `x`."""
     pad, above, below = MARGIN * task.width, x - task.low, task.high - x
     x = np.where(above < pad, task.low + pad * (2 * np.sqrt(above / pad) - 1), x)
     return np.where(below < pad, task.high - pad * (2 * np.sqrt(below / pad) - 1), x)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastevo._core import binary, window
+from fastevo._core import binary_genes, binary_grid
 from fastevo._typing import Floats, Words
 from fastevo.algorithms.task import Task
 
@@ -36,22 +36,26 @@ class Coding:
         self._axes, self._inverse = self._wide
 
     def decode(self, genes: Words, out: Floats) -> Floats:
-        return binary.decode(genes, self.bits, self.gray, self._origin, self._axes, out)
+        return binary_genes.decode(genes, self.bits, self.gray, self._origin, self._axes, out)
 
     def encode(self, points: Floats, out: Words) -> Words:
         """The chromosomes of the grid points that are nearest to `points`."""
-        return binary.encode(points, self.bits, self.gray, self._origin, self._inverse, out)
+        return binary_genes.encode(points, self.bits, self.gray, self._origin, self._inverse, out)
 
     def widen(self) -> None:
         """Lays the window over the box and a rim, which the run clips to the bounds."""
         task = self.task
         self._axes, self._inverse = self._wide
         self.rate = self._wide_rate
-        window.widen(task.random, task.low, task.width, RIM, self._top, self._origin, *self._wide)
+        binary_grid.widen(
+            task.random, task.low, task.width, RIM, self._top, self._origin, *self._wide
+        )
 
     def zoom(self, points: Floats) -> None:
         """Lays the window around `points`, and along their correlations if they are enough."""
         random, width = self.task.random, self.task.width
         self._axes, self._inverse = self._close
         self.rate = min(MOST_RATE, 4 * self._wide_rate)
-        window.zoom(random, points, width, REACH, self._top, self._origin, *self._close, self.shape)
+        binary_grid.zoom(
+            random, points, width, REACH, self._top, self._origin, *self._close, self.shape
+        )

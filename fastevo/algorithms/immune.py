@@ -6,7 +6,7 @@ from types import MappingProxyType
 
 import numpy as np
 
-from fastevo._core import binary, families
+from fastevo._core import binary_genes, binary_selection
 from fastevo.algorithms.niching import BinarySettings, Pool, search_in_niches
 from fastevo.algorithms.settings import choice, real, whole
 from fastevo.algorithms.task import Search, Task
@@ -97,12 +97,12 @@ def evolve(task: Task, settings: ImmuneMemetic, pool: Pool) -> Search:
 
         # Step c: the danger signal, from the affinity with the learners' reward (section 1.3).
         if settings.affinity == "value":
-            families.normalise(pool.standing, 0.0, 1.0, 0.0, affinity)
+            binary_selection.normalise(pool.standing, 0.0, 1.0, 0.0, affinity)
         if settings.affinity == "value" or t == 1:  # ranks are the same in every generation
             affinity[:elite] += settings.reward * np.exp(-1 / affinity[:elite])
             affinity /= affinity[0]
-        c = binary.concentration(genes, length)
-        families.danger(affinity, c, settings.alpha, settings.beta, danger)
+        c = binary_genes.concentration(genes, length)
+        binary_selection.danger(affinity, c, settings.alpha, settings.beta, danger)
         # By default, pm decays as in the paper, and passes the coding's rate on its way, at 0.2.
         rate = 5 * pm * coding.rate if settings.mutation_rate is None else pm
         pool.report(concentration=c, mutation_rate=rate)
@@ -110,23 +110,29 @@ def evolve(task: Task, settings: ImmuneMemetic, pool: Pool) -> Search:
             return
 
         # Steps d and f: clones in proportion to the signal, and their hypermutation.
-        m = families.clone(danger, k, parents)
-        clones = binary.hypermutate(random, genes, parents[:m], rate, length, pool.child_genes[:m])
+        m = binary_selection.clone(danger, k, parents)
+        clones = binary_genes.hypermutate(
+            random, genes, parents[:m], rate, length, pool.child_genes[:m]
+        )
         coding.decode(clones, pool.child_points[:m])
         pm *= 1 - pm / t
 
         # Step e: each of the elite tries as many local steps as it has clones.
-        end = m + families.clone(danger[:elite], k, parents[m:])
+        end = m + binary_selection.clone(danger[:elite], k, parents[m:])
         learners, trials = parents[m:end], pool.child_points[m:end]
-        binary.probe(random, pool.points, learners, steps, coding.shape, trials)
+        binary_genes.probe(random, pool.points, learners, steps, coding.shape, trials)
         pool.child_scores[:end] = scores = yield pool.child_points[:end]
         coding.encode(trials, pool.child_genes[m:end])
-        families.adapt_steps(pool.scores, learners, scores[m:], steps)
+        binary_selection.adapt_steps(pool.scores, learners, scores[m:], steps)
 
         # Step g: reselection. A child inherits what its parent has learnt.
         if settings.reselection == "family":
-            chosen = families.best_of_families(pool.standing, parents[:end], scores, members[:n])
+            chosen = binary_selection.best_of_families(
+                pool.standing, parents[:end], scores, members[:n]
+            )
         else:
-            count = families.preselect(pool.standing, parents[:end], scores, n, members[: n + end])
+            count = binary_selection.preselect(
+                pool.standing, parents[:end], scores, n, members[: n + end]
+            )
             chosen = members[:count]
         steps = steps[lineage[pool.select(chosen)]]

@@ -9,7 +9,7 @@ from types import MappingProxyType
 
 import numpy as np
 
-from fastevo._core import selection, sorting, spread, variation
+from fastevo._core import ep_operators, ircga_selection, ircga_variation, sorting
 from fastevo._typing import Indices
 from fastevo.algorithms.restarts import Attempt, attempts
 from fastevo.algorithms.settings import PublishedSettings, choice, real, whole
@@ -108,7 +108,7 @@ class Pool:
             sorting.take(old.fitness, survivors, self.fitness[: len(survivors)])
 
     def div(self) -> float:
-        return spread.dispersion(self.population[0])
+        return ep_operators.dispersion(self.population[0])
 
 
 def search(task: Task, settings: IRCGA) -> Search:
@@ -149,32 +149,36 @@ def evolve(task: Task, settings: IRCGA, attempt: Attempt) -> Search:
         # first swaps a block of that order for fresh chromosomes, which jump to random sites. It
         # also revives a population that the other operators have left untouched.
         if idle or random.random() < settings.jump_rate:
-            yield from pool.draw(n, variation.jump(random, line))
+            yield from pool.draw(n, ircga_variation.jump(random, line))
             sorting.take(line, sorted_groups, children)
         else:
             children[:] = sorted_groups
 
         # Line 8, MX: two candidates in each of three directions, of which the best two stay.
-        crossed = selection.mate(random, pool.points, pool.fitness, pairs, settings.crossover_rate)
+        crossed = ircga_selection.mate(
+            random, pool.points, pool.fitness, pairs, settings.crossover_rate
+        )
         couples, out = pairs[:crossed], pool.points[candidates : candidates + 6 * crossed]
         if settings.directions == "box":
             targets = task.sample(crossed)
-            variation.cross_in_box(random, pool.points, couples, targets, low, high, out)
+            ircga_variation.cross_in_box(random, pool.points, couples, targets, low, high, out)
         else:
-            variation.cross_in_population(random, pool.points, couples, half, low, high, out)
+            ircga_variation.cross_in_population(random, pool.points, couples, half, low, high, out)
         yield from pool.evaluate(candidates, 6 * crossed)
-        selection.best_two_of_six(pool.fitness, candidates, couples)
+        ircga_selection.best_two_of_six(pool.fitness, candidates, couples)
 
         # Line 10, CM: uniform mutation in odd generations, Gaussian in even ones.
-        mutated = selection.choose(random, children, settings.mutation_rate)
+        mutated = ircga_selection.choose(random, children, settings.mutation_rate)
         chosen, out = children[:mutated], pool.points[mutants : mutants + mutated]
         if generation % 2:
-            variation.mutate_uniform(random, pool.points, chosen, low, high, out)
+            ircga_variation.mutate_uniform(random, pool.points, chosen, low, high, out)
         else:
-            variation.mutate_gaussian(random, pool.points, chosen, points[0], low, high, out)
+            ircga_variation.mutate_gaussian(random, pool.points, chosen, points[0], low, high, out)
         yield from pool.evaluate(mutants, mutated)
 
         # Lines 9, 11 and 12: the best n go on. The old elite, and the children as they were before
         # mutation, take part only if they make the new elite.
-        selection.replace(pool.fitness, rivals[: s + 2 * half + mutated], s + mutated, s, survivors)
+        ircga_selection.replace(
+            pool.fitness, rivals[: s + 2 * half + mutated], s + mutated, s, survivors
+        )
         idle = not crossed and not mutated

@@ -8,7 +8,7 @@ from types import MappingProxyType
 from typing import Any
 
 from fastevo._checks import check_choice
-from fastevo._core import breeding, karva
+from fastevo._core import gep_expression, gep_operators
 from fastevo.algorithms.gep import control
 from fastevo.algorithms.gep.champion import Champion
 from fastevo.algorithms.gep.frames import Frame, MovingFrame
@@ -25,8 +25,8 @@ def _check_functions(name: str, value: Any) -> tuple[str, ...]:
     names = [value] if isinstance(value, str) else value
     if not isinstance(names, Iterable):
         raise TypeError(f'{name} must be names such as ("sin", "sqrt"), not {value!r}')
-    chosen = {check_choice(f"name in {name}", each, karva.FUNCTIONS) for each in names}
-    return tuple(each for each in karva.FUNCTIONS[4:] if each in chosen)
+    chosen = {check_choice(f"name in {name}", each, gep_expression.FUNCTIONS) for each in names}
+    return tuple(each for each in gep_expression.FUNCTIONS[4:] if each in chosen)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,10 +69,10 @@ class MGEPFC(PublishedSettings):
 
     population: int | None = whole(None, 2)
     functions: tuple[str, ...] = setting((), _check_functions)
-    genes: int = whole(5, 1, karva.MAX_GENES)
-    head: int = whole(6, 1, karva.MAX_HEAD)
-    homeotic_head: int = whole(4, 1, karva.MAX_HEAD)
-    constants: int = whole(10, 1, karva.MAX_CONSTANTS)
+    genes: int = whole(5, 1, gep_expression.MAX_GENES)
+    head: int = whole(6, 1, gep_expression.MAX_HEAD)
+    homeotic_head: int = whole(4, 1, gep_expression.MAX_HEAD)
+    constants: int = whole(10, 1, gep_expression.MAX_CONSTANTS)
     elite: float = real(0.7, 0, 1)
     tournament: int | None = whole(16, 1, 10**6, none=True)
     mutations: float | None = real(40.0, 0.1, none=True)
@@ -134,12 +134,12 @@ def evolve(task: Task, settings: MGEPFC, attempt: Attempt, champion: Champion) -
         p_locus = min(0.9, p_m * density)
         if frame.surveying:
             for _ in range(3):
-                breeding.mutate(random, cells, parents, p_locus / _SURVEY_THINNING)
+                gep_operators.mutate(random, cells, parents, p_locus / _SURVEY_THINNING)
         else:  # 11: the four streams
-            crossed = breeding.cross(random, cells, parents, p_c)
-            mutated = breeding.mutate(random, cells, parents, p_locus)
-            breeding.mutate(random, cells, crossed, p_locus)
-            breeding.cross(random, cells, mutated, p_c)
+            crossed = gep_operators.cross(random, cells, parents, p_c)
+            mutated = gep_operators.mutate(random, cells, parents, p_locus)
+            gep_operators.mutate(random, cells, crossed, p_locus)
+            gep_operators.cross(random, cells, mutated, p_c)
         yield from population.evaluate(n)  # 12
 
         tournament = settings.tournament or max(2, round(0.01 * cells.size))

@@ -5,7 +5,7 @@ from types import MappingProxyType
 
 import numpy as np
 
-from fastevo._core import binary, families
+from fastevo._core import binary_genes, binary_selection
 from fastevo.algorithms.niching import BinarySettings, Pool, search_in_niches
 from fastevo.algorithms.settings import choice, flag, real, whole
 from fastevo.algorithms.task import Search, Task
@@ -88,9 +88,9 @@ def evolve(task: Task, settings: NicheGA, pool: Pool) -> Search:
 
         # Step 2: fitness, as in eq. 1 but at any scale. Eqs. 2 and 3: each individual's rates.
         if settings.adaptive_rates:
-            families.normalise(pool.standing, 1.0, 3.0, PENALTY, fitness)
+            binary_selection.normalise(pool.standing, 1.0, 3.0, PENALTY, fitness)
         pm = coding.rate if settings.mutation_rate is None else settings.mutation_rate
-        pc, pm = families.adapt_rates(fitness, settings.crossover_rate, pm, pc_k, pm_k)
+        pc, pm = binary_selection.adapt_rates(fitness, settings.crossover_rate, pm, pc_k, pm_k)
         pool.report(crossover_rate=pc, mutation_rate=pm)
         if pool.stalled():
             return
@@ -99,12 +99,12 @@ def evolve(task: Task, settings: NicheGA, pool: Pool) -> Search:
         if settings.tournament == 1:
             parents = random.permutation(m) % n
         else:
-            families.tournament(random, n, settings.tournament, parents)
-        binary.cross(random, genes, parents, pc_k, task.dim, coding.bits, one_point, children)
-        binary.mutate(random, genes, parents, pm_k, coding.length, children)
+            binary_selection.tournament(random, n, settings.tournament, parents)
+        binary_genes.cross(random, genes, parents, pc_k, task.dim, coding.bits, one_point, children)
+        binary_genes.mutate(random, genes, parents, pm_k, coding.length, children)
         pool.child_scores[:] = scores = yield coding.decode(children, pool.child_points)
 
         # Step 3: pre-selection. Step 6: elimination within L, among its outcome and the memory.
         if settings.preselection:
-            count = families.preselect(pool.standing, parents, scores, memory, members)
+            count = binary_selection.preselect(pool.standing, parents, scores, memory, members)
         pool.select(members[:count])

@@ -6,7 +6,7 @@ from typing import ClassVar, TypeVar
 
 import numpy as np
 
-from fastevo._core import binary, box, families, niches, sorting
+from fastevo._core import binary_genes, binary_selection, box, niches, sorting
 from fastevo._typing import Indices
 from fastevo.algorithms.coding import Coding
 from fastevo.algorithms.restarts import Attempt, attempts
@@ -97,7 +97,7 @@ class Pool:
         else:
             scale = self._scale
             standings = niches.penalise_euclidean(points, scores, radius, None, scale, members)
-        return families.keep_best(members, standings, genes, points, scores, self.standing)
+        return binary_selection.keep_best(members, standings, genes, points, scores, self.standing)
 
     def follow(self) -> None:
         """Lets the window and the radius follow the population. Call it once a generation.
@@ -140,7 +140,7 @@ class Pool:
             return
         if self.settings.distance == "hamming":
             length = self.coding.length
-            self._radius = 0.5 * length * (1 - binary.concentration(self.genes, length))
+            self._radius = 0.5 * length * (1 - binary_genes.concentration(self.genes, length))
         else:
             self._radius = RADIUS * box.diversity(self.points, task.low, task.high)
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastevo._core import gaussian
-from fastevo._core.descent import Descents
+from fastevo._core import cma
+from fastevo._core.bfgs import Descents
 from fastevo._typing import Floats
 from fastevo.algorithms.task import Steps, Task
 
@@ -90,7 +90,7 @@ def measure(task: Task, x: Floats, score: float, guess: Curvature) -> Steps[Curv
     rises = ((yield points) - score) / guess.unit / h / h
     hessian, factor = np.diag(rises[:n] + rises[n : 2 * n]), np.empty((n, n))
     hessian[first, second] = rises[2 * n :] - rises[first] - rises[second]
-    if not gaussian.factorize(hessian, factor):
+    if not cma.factorize(hessian, factor):
         return guess
     axes = guess.axes.copy()
     for k in range(n):  # solves factorᵀ axes = guess.axes

@@ -5,7 +5,7 @@ Each line is searched by Baudiš and Pošík's Brent-STEP.
 
 import numpy as np
 
-from fastevo._core import lines
+from fastevo._core import brent_step
 from fastevo._typing import Floats
 from fastevo.algorithms.task import Steps, Task
 
@@ -43,11 +43,11 @@ class Scan:
                 end = (task.low + task.integer / 2, task.high - task.integer / 2)[self.depth]
                 values[:] = np.where(end == self._base, np.nan, end)
             else:
-                lines.propose(*tried, task.integer, AMBITION, self.depth % 8 != 7, values)
+                brent_step.propose(*tried, task.integer, AMBITION, self.depth % 8 != 7, values)
             self.depth += 1
-            if count := lines.spread(self._base, values, self._points):
+            if count := brent_step.spread(self._base, values, self._points):
                 scores = yield self._points[:count]
-                lines.record(*tried, values, scores)
+                brent_step.record(*tried, values, scores)
                 if self.depth == 3:
                     yield from self._test_sum(scores - self._base_score)
         yield from self._combine()

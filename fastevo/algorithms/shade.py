@@ -7,7 +7,7 @@ import itertools
 
 import numpy as np
 
-from fastevo._core import differential, sorting
+from fastevo._core import lshade, sorting
 from fastevo.algorithms.epsilon import Level
 from fastevo.algorithms.steps import Found, settled
 from fastevo.algorithms.task import Steps, Task
@@ -50,9 +50,9 @@ def evolve(task: Task, size: int, allowance: float, adjacent: bool) -> Steps[Fou
                 level.facts = level.facts[kept]
 
         most_f, least_cr, pull = (1.0, 0.0, 1.0) if adjacent else _schedule(progress)
-        differential.draw_rates(random, memory, most_f, least_cr, rates)
+        lshade.draw_rates(random, memory, most_f, least_cr, rates)
         leaders = max(2, int(LEADERS * size))
-        differential.breed(
+        lshade.breed(
             random, pool, filled, order, leaders, pull, adjacent, rates, task.low, task.high, trials
         )
         trial_keys = yield trials
@@ -62,7 +62,7 @@ def evolve(task: Task, size: int, allowance: float, adjacent: bool) -> Steps[Fou
             keys, trial_keys = yield from level.compare(trials, trial_keys, progress)
             spent += task.nfev - before
         slot = generation % SLOTS
-        filled = differential.select(
+        filled = lshade.select(
             random, pool, filled, keys, trials, trial_keys, rates, task.width, memory, slot
         )
         scores = level.facts[:, 0].copy() if level else keys

@@ -27,11 +27,11 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from fastevo._core import box
+from fastevo._core import box, scoring
 from fastevo._core.rng import Random
 from fastevo._typing import Flags, Floats, Indices
 
-INFEASIBLE = 2.0**1002
+INFEASIBLE = scoring.LOWEST_INFEASIBLE
 
 _T = TypeVar("_T")
 Steps: TypeAlias = Generator[Floats, Floats, _T]

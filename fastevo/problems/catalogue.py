@@ -1,4 +1,4 @@
-"""What is known about each problem. The formulas themselves are kernels, in `_core/fitness.pyx`."""
+"""What is known about each problem. The formulas are kernels, in `_core/problem_values.pyx`."""
 
 import math
 from collections.abc import Sequence

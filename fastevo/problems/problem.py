@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastevo._checks import check_choice, check_whole
-from fastevo._core.fitness import Fitness
+from fastevo._core.problem_values import Fitness
 from fastevo._typing import Floats
 from fastevo.problems.catalogue import ENTRIES
 from fastevo.problems.transform import inside, transform

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastevo._core import fuzzy
+from fastevo._core import gep_fuzzy
 from fastevo._typing import Floats
 from fastevo.algorithms.task import INFEASIBLE
 
@@ -10,9 +10,9 @@ XL, ML, M, MH, XH = range(5)
 THRESHOLD = 0.6  # the controllers take over from this `d` up
 
 # Each has the range of its rate, and a rule table with a column for each set of `d`.
-CROSSOVER = fuzzy.Controller(0.1, 0.3, (XH, MH, M, ML, XL))  # table 1
-MUTATION = fuzzy.Controller(0.05, 0.25, (XL, ML, M, MH, XH))  # table 2
-POOL = fuzzy.Controller(  # table 3: a row for each set of the time within the run's second half
+CROSSOVER = gep_fuzzy.Controller(0.1, 0.3, (XH, MH, M, ML, XL))  # table 1
+MUTATION = gep_fuzzy.Controller(0.05, 0.25, (XL, ML, M, MH, XH))  # table 2
+POOL = gep_fuzzy.Controller(  # table 3: a row for each set of the time within the run's second half
     0.0,
     0.5,
     (XL, XL, ML, ML, M),
@@ -39,7 +39,7 @@ def diversity(scores: Floats, relative: bool) -> float:
 
     The feasible individuals count or, if there is none, those that have a score at all.
     """
-    summary = fuzzy.summarize(scores, INFEASIBLE) or fuzzy.summarize(scores, np.inf)
+    summary = gep_fuzzy.summarize(scores, INFEASIBLE) or gep_fuzzy.summarize(scores, np.inf)
     if summary is None:
         return 1.0
     best, mean, worst = summary

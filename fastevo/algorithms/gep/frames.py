@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from fastevo._core import axes
+from fastevo._core import gep_frame
 from fastevo._typing import Floats
 from fastevo.algorithms.task import Task
 
@@ -59,23 +59,23 @@ class MovingFrame(Frame):
 
     def _use(self, chosen: Floats) -> None:
         self._axes = chosen
-        axes.invert(chosen, self._inverse)
+        gep_frame.invert(chosen, self._inverse)
         self.scales = (chosen.diagonal() if self._turns else chosen).copy()
 
     def place(self, coordinates: Floats, out: Floats) -> None:
-        axes.place(coordinates, self._axes, self._centre, self._task.low, self._task.high, out)
+        gep_frame.place(coordinates, self._axes, self._centre, self._task.low, self._task.high, out)
 
     def locate(self, points: Floats) -> Floats:
-        return axes.locate(points, self._inverse, self._centre, np.empty_like(points))
+        return gep_frame.locate(points, self._inverse, self._centre, np.empty_like(points))
 
     def _adapt(self, points: Floats) -> None:
         """Spread and shape are taken round the old centre, so that a population on the move
         stretches the frame along its way."""
         task, learned = self._task, self._learned
-        spread = axes.reshape(learned, self.locate(points), self._rate)
-        axes.recentre(self._centre, points)
+        spread = gep_frame.reshape(learned, self.locate(points), self._rate)
+        gep_frame.recentre(self._centre, points)
         factor = min(4.0, max(0.1, _REACH * spread / _WINDOW)) ** 0.5
-        axes.zoom(task.random, learned, factor, 0.5 / _WINDOW, self._centre, task.width)
+        gep_frame.zoom(task.random, learned, factor, 0.5 / _WINDOW, self._centre, task.width)
 
     def follow(self, points: Floats, best: float) -> None:
         """Adapts to a population whose best score is `best`, and may begin or end a survey."""

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fastevo._core import breeding, karva, sorting
+from fastevo._core import gep_expression, gep_operators, sorting
 from fastevo._typing import Indices
 from fastevo.algorithms.gep.champion import Champion
 from fastevo.algorithms.gep.frames import Frame, MovingFrame
@@ -33,9 +33,11 @@ class Population:
         self.task, self.settings, self.size, self.frame = task, settings, size, frame
         self._champion = champion
         shape = settings.genes, settings.head, settings.homeotic_head, settings.constants
-        layout = karva.Layout(task.dim, *shape, (*karva.FUNCTIONS[:4], *settings.functions))
+        layout = gep_expression.Layout(
+            task.dim, *shape, (*gep_expression.FUNCTIONS[:4], *settings.functions)
+        )
         room = 8 * size  # the parents, and at most 2 + 1 + 2 + 2 children of each
-        self.cells = karva.Cells(layout, room)
+        self.cells = gep_expression.Cells(layout, room)
         self._coordinates, self.all_points = np.empty((2, room, task.dim))
         self.all_scores = np.empty(room)
         self.points, self.scores = self.all_points[:size], self.all_scores[:size]
@@ -52,7 +54,7 @@ class Population:
     def _anchor(self, count: int) -> None:
         """Sets the offsets of the first `count` parents so that they express their `points`."""
         frame = self.frame
-        karva.anchor(self.cells, frame.low, frame.high, frame.locate(self.points[:count]))
+        gep_expression.anchor(self.cells, frame.low, frame.high, frame.locate(self.points[:count]))
 
     def start(self) -> Steps[float]:
         """Makes random parents, and returns the best score.
@@ -64,8 +66,8 @@ class Population:
         self.points[:known], self.scores[:known] = seeds, seed_scores
         if isinstance(self.frame, MovingFrame):
             self.points[known:], placed = self.task.sample(self.size - known), self.size
-        breeding.populate(self.task.random, self.cells, self.size)
-        karva.express(self.cells, self.pool)
+        gep_operators.populate(self.task.random, self.cells, self.size)
+        gep_expression.express(self.cells, self.pool)
         self._anchor(placed)
         if known:
             self._champion.consider(self, 0)
@@ -75,10 +77,10 @@ class Population:
     def evaluate(self, known: int) -> Steps[None]:
         """Expresses the chromosomes from row `known` on, and evaluates each new point once."""
         cells, frame = self.cells, self.frame
-        karva.express(cells, self.pool, known)
-        karva.decode(cells, frame.low, frame.high, self._coordinates)
+        gep_expression.express(cells, self.pool, known)
+        gep_expression.decode(cells, frame.low, frame.high, self._coordinates)
         self.slots = self._all_slots[: cells.size]
-        end = breeding.distinct(self._coordinates, known, self.slots)
+        end = gep_operators.distinct(self._coordinates, known, self.slots)
         if end > known:
             fresh = self.all_points[known:end]
             frame.place(self._coordinates[known:end], fresh)
@@ -93,7 +95,7 @@ class Population:
     def select(self, elite: int, tournament: int) -> float:
         """Chooses the next parents among these and their children, and returns the best score."""
         random, chosen = self.task.random, self._chosen
-        breeding.select(random, self.all_scores, self.slots, elite, tournament, chosen)
+        gep_operators.select(random, self.all_scores, self.slots, elite, tournament, chosen)
         return self._keep(chosen)
 
     def _keep_all(self, first: int) -> float:
@@ -101,7 +103,7 @@ class Population:
 
     def _keep(self, rows: Indices) -> float:
         """Makes these rows the parents. The first must be the best, and its score is returned."""
-        best = breeding.keep(self.cells, rows, self.slots, self.all_points, self.all_scores)
+        best = gep_operators.keep(self.cells, rows, self.slots, self.all_points, self.all_scores)
         return self._champion.consider(self, best)
 
     def redraw_pool(self) -> Steps[None]:
@@ -109,11 +111,11 @@ class Population:
         self._draw_pool()
         if isinstance(self.frame, MovingFrame):
             self.cells.stale[: self.size] = True
-            karva.express(self.cells, self.pool)
+            gep_expression.express(self.cells, self.pool)
             self._anchor(self.size)
             return
         # Copies take the new constants, so that the originals show which points are known.
-        breeding.clone(self.cells)
+        gep_operators.clone(self.cells)
         self.cells.stale[self.size : 2 * self.size] = True
         yield from self.evaluate(self.size)
         self._keep_all(self.size)

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
-from fastevo._core import karva
+from fastevo._core import gep_expression
 from fastevo._typing import Floats, Octets
 
 _OPERATIONS: dict[str, Callable[..., float]] = {
@@ -68,8 +68,8 @@ def translate(gene: list[int], terminal: Callable[[int], Term]) -> Term:
     wanted = 1
     while len(nodes) < wanted:
         symbol = gene[len(nodes)]
-        if symbol < karva.TERMINAL:
-            nodes.append(name := karva.FUNCTIONS[symbol])
+        if symbol < gep_expression.TERMINAL:
+            nodes.append(name := gep_expression.FUNCTIONS[symbol])
             wanted += _arity(name)
         else:
             nodes.append(terminal(symbol))
@@ -89,7 +89,10 @@ def _normal(gene: list[int], pool: list[float]) -> Term:
     """The last third of `gene` is its DC domain."""
     constants = (pool[index] for index in gene[2 * len(gene) // 3 :])
     return translate(
-        gene, lambda s: number(next(constants) if s == karva.CONSTANT else s - karva.TERMINAL)
+        gene,
+        lambda s: number(
+            next(constants) if s == gep_expression.CONSTANT else s - gep_expression.TERMINAL
+        ),
     )
 
 
@@ -98,7 +101,7 @@ def homeotic_terms(symbols: Octets, pool: Floats, genes: int, head: int, dim: in
     cut = genes * (3 * head + 2)
     normal = [_normal(gene, pool.tolist()) for gene in symbols[:cut].reshape(genes, -1).tolist()]
     return [
-        translate(gene, lambda symbol: normal[symbol - karva.TERMINAL])
+        translate(gene, lambda symbol: normal[symbol - gep_expression.TERMINAL])
         for gene in symbols[cut:].reshape(dim, -1).tolist()
     ]
 

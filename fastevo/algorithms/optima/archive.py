@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastevo._core import sorting
-from fastevo._core.neighbours import Tree
+from fastevo._core.kdtree import Tree
 from fastevo._typing import Flags, Floats, Indices
 from fastevo.algorithms.optima import hills
 from fastevo.algorithms.optima.scale import Scale

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from fastevo._core.neighbours import Tree
+from fastevo._core.kdtree import Tree
 from fastevo._typing import Flags, Floats, Indices
 from fastevo.algorithms.optima import hills, integers
 from fastevo.algorithms.optima.refinement import Refiner, Wave

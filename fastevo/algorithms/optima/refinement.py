@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastevo._core.lockstep import Searches, State
-from fastevo._core.lockstep_bfgs import Descents
-from fastevo._core.lockstep_es import Strategies
+from fastevo._core.multistart import Searches, State
+from fastevo._core.multistart_bfgs import Descents
+from fastevo._core.multistart_es import Strategies
 from fastevo._typing import Floats, Indices, Octets
 from fastevo.algorithms import sqp
 from fastevo.algorithms.optima import integers

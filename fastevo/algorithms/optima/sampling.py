@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastevo._core import sorting
-from fastevo._core.neighbours import Tree
+from fastevo._core.kdtree import Tree
 from fastevo._typing import Floats, Indices
 from fastevo.algorithms.optima import integers
 from fastevo.algorithms.optima.refinement import MEMORY, Refiner

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fastevo._core.lockstep import Searches, State
-from fastevo._core.neighbours import Tree
+from fastevo._core.kdtree import Tree
+from fastevo._core.multistart import Searches, State
 from fastevo.algorithms.optima.archive import Archive
 from fastevo.algorithms.task import Task
 

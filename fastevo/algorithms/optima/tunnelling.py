@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from fastevo._core.lockstep import State
-from fastevo._core.neighbours import Tree
+from fastevo._core.kdtree import Tree
+from fastevo._core.multistart import State
 from fastevo.algorithms.optima.refinement import STOPPED, Refiner
 from fastevo.algorithms.optima.sampling import uniform
 from fastevo.algorithms.task import INFEASIBLE, Search

@@ -3,18 +3,22 @@ import math
 import numpy as np
 import pytest
 
-from fastevo._core import breeding, karva
+from fastevo._core import gep_expression, gep_operators
 from fastevo.algorithms.gep import trees
 from fastevo.algorithms.gep.trees import Node, apply, number
 
 
 @pytest.mark.parametrize(("head", "homeotic_head"), [(1, 1), (6, 4), (9, 7)])
 def test_formulas_agree_with_the_kernel(make_random, head, homeotic_head):
-    functions = (*karva.FUNCTIONS[:4], "sqrt", "abs")  # the others may differ in the last place
-    cells = karva.Cells(karva.Layout(3, 4, head, homeotic_head, 5, functions), 60)
+    functions = (
+        *gep_expression.FUNCTIONS[:4],
+        "sqrt",
+        "abs",
+    )  # the others may differ in the last place
+    cells = gep_expression.Cells(gep_expression.Layout(3, 4, head, homeotic_head, 5, functions), 60)
     pool = np.array([-2.5, 0.1, 1e-7, 3.3, -0.7])
-    breeding.populate(make_random(), cells, 60)
-    karva.express(cells, pool)
+    gep_operators.populate(make_random(), cells, 60)
+    gep_expression.express(cells, pool)
     for symbols, values in zip(cells.symbols, cells.values, strict=True):
         terms = trees.homeotic_terms(symbols, pool, 4, head, 3)
         assert [eval(term.formula, vars(math).copy()) for term in terms] == values[4:].tolist()

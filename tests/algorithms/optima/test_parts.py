@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
-from fastevo._core.lockstep import State
+from fastevo._core.multistart import State
 from fastevo.algorithms.optima import archive, funnels, hills, integers, sampling
 from fastevo.algorithms.optima.refinement import Refiner
 from fastevo.algorithms.optima.scale import Scale

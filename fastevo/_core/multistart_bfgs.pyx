@@ -13,7 +13,7 @@ from numpy cimport ndarray
 
 from .arrays cimport flags
 from .linear cimport dot
-from .lockstep cimport HOPELESS, ROUGH, SETTLED, Searches
+from .multistart cimport HOPELESS, ROUGH, SETTLED, Searches
 
 cnp.import_array()
 

@@ -1,4 +1,4 @@
-"""Multicellular GEP chromosomes, and their expression. `karva.h` computes the genes."""
+"""Multicellular GEP chromosomes, and their expression. `gep_expression.h` computes the genes."""
 
 cimport cython
 cimport numpy as cnp
@@ -12,7 +12,7 @@ from .arrays cimport doubles, new_array, octets, rows
 from .simd cimport LANES, less_equal, load_n, store, store_n, vclip, vec, vfloor, where
 
 
-cdef extern from "karva.h" nogil:
+cdef extern from "gep_expression.h" nogil:
     enum: SIN, FIRST_TERMINAL, QUESTION_MARK, HEAD_LIMIT
     uint64_t pack_flags(const uint8_t *flags, Py_ssize_t count)
     vec normal_gene(uint8_t **genes, int head, bint has_unary, const double *pool, int count)

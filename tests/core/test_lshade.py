@@ -3,14 +3,14 @@ import itertools
 import numpy as np
 import pytest
 
-from fastevo._core import differential
+from fastevo._core import lshade
 
 dims = pytest.mark.parametrize("dim", [1, 3, 8, 13])
 
 
 def test_rates_are_cauchy_and_normal(make_random):
     rates = np.empty((20_000, 2))
-    differential.draw_rates(make_random(), np.array([[0.4, 0.6]]), 0.9, 0.5, rates)
+    lshade.draw_rates(make_random(), np.array([[0.4, 0.6]]), 0.9, 0.5, rates)
     rng = np.random.default_rng(0)
     f = 0.4 + 0.1 * rng.standard_cauchy(20_000)
     expected = np.minimum(f[f > 0], 0.9), np.clip(rng.normal(0.6, 0.1, 20_000), 0.5, 1)
@@ -25,9 +25,7 @@ def breed(random, pool, n, cr, adjacent):
     edge, out = np.ones(pool.shape[1]), np.empty((n, pool.shape[1]))
     order, rates = np.arange(n)[::-1].copy(), np.tile([0.8, cr], (n, 1))
     filled = len(pool) - 1
-    return differential.breed(
-        random, pool, filled, order, 2, 1.2, adjacent, rates, -edge, edge, out
-    )
+    return lshade.breed(random, pool, filled, order, 2, 1.2, adjacent, rates, -edge, edge, out)
 
 
 @dims
@@ -68,7 +66,7 @@ def test_select(make_random, dim):
     keys, trial_keys = np.array([1, 1, 1, np.inf]), np.array([0.0, 1, 2, 5])
     old, width, memory = pool.copy(), rng.uniform(1, 9, dim), np.full((2, 2), 0.5)
 
-    filled = differential.select(
+    filled = lshade.select(
         make_random(), pool, 5, keys, trials, trial_keys, rates, width, memory, 1
     )
 
@@ -84,9 +82,7 @@ def test_select(make_random, dim):
 def test_a_full_archive_is_overwritten(make_random):
     pool, one, rates = np.array([[1.0], [2.0]]), np.ones(1), np.ones((1, 2))
     trial = np.array([[3.0]])
-    assert (
-        differential.select(make_random(), pool, 2, 2 * one, trial, one, rates, one, rates, 0) == 2
-    )
+    assert lshade.select(make_random(), pool, 2, 2 * one, trial, one, rates, one, rates, 0) == 2
     assert pool.tolist() == [[3], [1]]
 
 

@@ -1,4 +1,5 @@
-"""Where the grid of the binary methods lies: the `origin`, `axes` and `inverse` of `binary`.
+"""Where the grid of the binary methods lies: the `origin`, `axes` and `inverse` of
+`binary_genes`.
 
 `top` is the highest level of a variable. The windows' edges are random, which shifts the grid and
 so changes what one flip of a Gray code can reach.

@@ -8,7 +8,7 @@ import pytest
 from numpy import cos, exp, pi, sin, sqrt
 
 from fastevo import problems
-from fastevo._core.fitness import Fitness
+from fastevo._core.problem_values import Fitness
 
 
 def index(x):

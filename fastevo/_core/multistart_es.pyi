@@ -1,4 +1,4 @@
-from fastevo._core.lockstep import Searches
+from fastevo._core.multistart import Searches
 from fastevo._core.rng import Random
 from fastevo._typing import Floats
 

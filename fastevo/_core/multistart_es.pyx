@@ -12,7 +12,7 @@ from libc.math cimport INFINITY, exp, fabs, floor, log, sqrt
 from libc.string cimport memcpy
 
 from .linear cimport dot
-from .lockstep cimport HOPELESS, ROUGH, SETTLED, Searches, combine
+from .multistart cimport HOPELESS, ROUGH, SETTLED, Searches, combine
 from .rng cimport Random
 from .sorting cimport sort_indices
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fastevo._core.descent import Descents
+from fastevo._core.bfgs import Descents
 
 dims = pytest.mark.parametrize("dim", [2, 7, 8, 11])
 

@@ -1,6 +1,6 @@
 from typing import TypeAlias
 
-from fastevo._core.karva import Cells
+from fastevo._core.gep_expression import Cells
 from fastevo._core.rng import Random
 from fastevo._typing import Floats, Indices
 

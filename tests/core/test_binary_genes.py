@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fastevo._core import binary
+from fastevo._core import binary_genes
 
 SHAPES = [(1, 1), (1, 52), (2, 20), (4, 16), (7, 13), (9, 32), (10, 16), (17, 51), (70, 1), (33, 3)]
 shapes = pytest.mark.parametrize(("dim", "bits"), SHAPES)
@@ -37,11 +37,11 @@ def test_decode(dim, bits, gray):
     for n in 0, 1, 2, 3, 4, 21:
         loci = random_loci(max(n, 1), dim * bits)
         genes, expected, out = pack(loci)[:n], levels(loci, bits, gray)[:n], np.empty((n, dim))
-        binary.decode(genes, bits, gray, np.zeros(dim), np.ones(dim), out)
+        binary_genes.decode(genes, bits, gray, np.zeros(dim), np.ones(dim), out)
         np.testing.assert_array_equal(out, expected)
-        binary.decode(genes, bits, gray, origin, matrix[0], out)
+        binary_genes.decode(genes, bits, gray, origin, matrix[0], out)
         np.testing.assert_allclose(out, origin + expected * matrix[0], atol=1e-14)
-        binary.decode(genes, bits, gray, origin, matrix, out)
+        binary_genes.decode(genes, bits, gray, origin, matrix, out)
         np.testing.assert_allclose(out, origin + expected @ matrix, atol=1e-13)
 
 
@@ -53,7 +53,7 @@ def test_encode_finds_the_nearest_level(dim, bits, gray, square):
     points, origin = rng.uniform(-0.5, 1.5, (21, dim)), rng.normal(0, 0.1, dim)
     inverse = (np.eye(dim) + square * rng.normal(0, 0.1, (dim, dim))) * 2.0**bits
     genes = pack(random_loci(21, dim * bits))
-    binary.encode(
+    binary_genes.encode(
         points, bits, gray, origin, inverse if square else inverse.diagonal().copy(), genes
     )
     expected = np.clip((points - origin) @ inverse, 0, 2**bits - 1)
@@ -63,7 +63,7 @@ def test_encode_finds_the_nearest_level(dim, bits, gray, square):
 
 def test_encode_takes_points_that_are_not_finite():
     points, genes = np.array([[np.nan, -np.inf, np.inf]]), np.empty((1, 1), np.uint64)
-    binary.encode(points, 8, False, np.zeros(3), np.ones(3), genes)
+    binary_genes.encode(points, 8, False, np.zeros(3), np.ones(3), genes)
     assert genes[0, 0] == 0xFF0000
 
 
@@ -75,7 +75,7 @@ def test_probe(make_random, dim, square):
     axes = rng.normal(size=(dim, dim) if square else dim)
     z = make_random().normal(np.empty((14, dim)))
     expected = points[parents] + steps[parents, None] * (z @ axes if square else z * axes)
-    found = binary.probe(make_random(), points, parents, steps, axes, np.empty((14, dim)))
+    found = binary_genes.probe(make_random(), points, parents, steps, axes, np.empty((14, dim)))
     np.testing.assert_allclose(found, expected, atol=1e-13)
 
 
@@ -85,7 +85,7 @@ def given_by_mate(random, dim, bits, one_point, rates=(1.0, 1.0)):
     loci, parents = np.concatenate([own, ~own]), np.arange(2000) % 2
     genes = pack(loci)
     out = np.empty((2000, genes.shape[1]), np.uint64)
-    binary.cross(random, genes, parents, np.array(rates), dim, bits, one_point, out)
+    binary_genes.cross(random, genes, parents, np.array(rates), dim, bits, one_point, out)
     return unpack(out, dim * bits) != loci[parents]
 
 
@@ -118,7 +118,7 @@ def test_each_parent_crosses_at_its_own_rate(make_random):
 def test_mutation_flips_at_its_rate_and_leaves_no_copy(make_random, length, rate):
     loci, parents = random_loci(3, length), np.arange(3000) % 3
     genes = pack(loci)
-    children = binary.mutate(
+    children = binary_genes.mutate(
         make_random(), genes, parents, np.full(3, rate), length, genes[parents]
     )
     flips = unpack(children, length) != loci[parents]
@@ -126,7 +126,7 @@ def test_mutation_flips_at_its_rate_and_leaves_no_copy(make_random, length, rate
     expected = rate + (1 - rate) ** length / length
     np.testing.assert_allclose(flips.mean(axis=0), expected, atol=0.04)
     assert flips.mean() == pytest.approx(expected, rel=0.05)
-    clones = binary.hypermutate(
+    clones = binary_genes.hypermutate(
         make_random(), genes, parents, rate, length, np.empty_like(children)
     )
     np.testing.assert_array_equal(clones, children)
@@ -135,7 +135,7 @@ def test_mutation_flips_at_its_rate_and_leaves_no_copy(make_random, length, rate
 def test_each_child_mutates_at_its_parents_rate(make_random):
     genes, parents = np.zeros((2, 2), np.uint64), np.array([1, 0, 1])
     children = np.array([[0, 0], [5, 0], [1, 0]], np.uint64)
-    binary.mutate(make_random(), genes, parents, np.array([0.0, 1.0]), 67, children)
+    binary_genes.mutate(make_random(), genes, parents, np.array([0.0, 1.0]), 67, children)
     assert children.tolist() == [[2**64 - 1, 7], [5, 0], [2**64 - 2, 7]]
 
 
@@ -147,19 +147,21 @@ def test_concentration_is_the_mean_agreement_of_pairs(n, length):
     signs = 2.0 * loci - 1
     agreement = (1 + signs @ signs.T / length) / 2
     expected = agreement[np.triu_indices(n, 1)].mean()
-    assert binary.concentration(pack(loci), length) == pytest.approx(expected, abs=1e-12)
+    assert binary_genes.concentration(pack(loci), length) == pytest.approx(expected, abs=1e-12)
 
 
 def test_arguments_are_checked(make_random):
     genes, two, out = np.zeros((3, 1), np.uint64), np.ones(2), np.empty((3, 2))
     for bits in 0, 53:
         with pytest.raises(ValueError, match="1 to 52 bits"):
-            binary.decode(genes, bits, True, two, two, out)
+            binary_genes.decode(genes, bits, True, two, two, out)
     with pytest.raises(ValueError, match="6 elements"):
-        binary.decode(genes, 40, True, two, two, out)
+        binary_genes.decode(genes, 40, True, two, two, out)
     with pytest.raises(ValueError, match="4 elements"):
-        binary.encode(out, 20, True, two, np.ones((1, 2)), genes)
+        binary_genes.encode(out, 20, True, two, np.ones((1, 2)), genes)
     with pytest.raises(IndexError):
-        binary.cross(make_random(), genes, np.arange(1, 4), np.ones(3), 2, 20, True, genes.copy())
+        binary_genes.cross(
+            make_random(), genes, np.arange(1, 4), np.ones(3), 2, 20, True, genes.copy()
+        )
     with pytest.raises(ValueError, match="6 elements"):
-        binary.mutate(make_random(), genes, np.arange(3), np.ones(3), 65, genes.copy())
+        binary_genes.mutate(make_random(), genes, np.arange(3), np.ones(3), 65, genes.copy())

@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
 
-from fastevo._core import breeding, karva
+from fastevo._core import gep_expression, gep_operators
 
 GENES, NORMAL_LOCI = 3, 3 * 20
 
 
 def population(random, count, dim=4, homeotic_head=4, room=2):
-    layout = karva.Layout(dim, GENES, 6, homeotic_head, 7, ("+", "/", "sin"))
-    cells = karva.Cells(layout, room * count)
-    breeding.populate(random, cells, count)
+    layout = gep_expression.Layout(dim, GENES, 6, homeotic_head, 7, ("+", "/", "sin"))
+    cells = gep_expression.Cells(layout, room * count)
+    gep_operators.populate(random, cells, count)
     cells.stale[:] = False
     return cells
 
@@ -24,10 +24,13 @@ def owners(cells):
 def test_each_locus_holds_its_own_symbols(make_random):
     random = make_random()
     cells = population(random, 400)
-    breeding.mutate(random, cells, (0, 400), 0.9)
-    functions = {karva.FUNCTIONS.index(name) for name in ("+", "/", "sin")}
-    terminals = {*range(karva.TERMINAL, karva.TERMINAL + 10), karva.CONSTANT}
-    links = set(range(karva.TERMINAL, karva.TERMINAL + GENES))
+    gep_operators.mutate(random, cells, (0, 400), 0.9)
+    functions = {gep_expression.FUNCTIONS.index(name) for name in ("+", "/", "sin")}
+    terminals = {
+        *range(gep_expression.TERMINAL, gep_expression.TERMINAL + 10),
+        gep_expression.CONSTANT,
+    }
+    links = set(range(gep_expression.TERMINAL, gep_expression.TERMINAL + GENES))
     normal = [functions | terminals] * 6 + [terminals] * 7 + [set(range(7))] * 7
     homeotic = [functions | links] * 4 + [links] * 5
     assert [set(locus) for locus in cells.symbols.T.tolist()] == normal * GENES + homeotic * 4
@@ -38,7 +41,7 @@ def test_mutate(make_random, rate):
     random = make_random()
     cells = population(random, 2000)
     cells.symbols[:] = 255
-    assert breeding.mutate(random, cells, (0, 2000), rate) == (2000, 4000)
+    assert gep_operators.mutate(random, cells, (0, 2000), rate) == (2000, 4000)
     assert (cells.symbols[:2000] == 255).all()
     hit = cells.symbols[2000:] != 255
     assert hit.mean() == pytest.approx(rate, rel=0.06)
@@ -52,7 +55,7 @@ def test_cross(make_random, dim, head):
     random = make_random()
     cells = population(random, 240, dim, head, room=3)
     cells.symbols[:240] = cells.offsets[:240] = np.arange(240)[:, None]
-    assert breeding.cross(random, cells, (30, 240), 1.0) == (240, 660)
+    assert gep_operators.cross(random, cells, (30, 240), 1.0) == (240, 660)
     gene = owners(cells)
     roots = np.searchsorted(gene, np.arange(GENES, GENES + dim))
     kinds = set()
@@ -75,8 +78,8 @@ def test_cross(make_random, dim, head):
 def test_cross_rate(make_random):
     random = make_random()
     cells = population(random, 3000, room=3)
-    assert breeding.cross(random, cells, (5, 6), 1.0) == (3000, 3000)
-    start, stop = breeding.cross(random, cells, (0, 3000), 0.2)
+    assert gep_operators.cross(random, cells, (5, 6), 1.0) == (3000, 3000)
+    start, stop = gep_operators.cross(random, cells, (0, 3000), 0.2)
     assert stop - start == pytest.approx(1200, abs=140)
 
 
@@ -88,14 +91,14 @@ def test_distinct(dim, known):
     rows = original.tolist()
     table = rows[:known] + [x for i, x in enumerate(rows) if i >= known and x not in rows[:i]]
     points, slots = original.copy(), np.empty(60, dtype=np.intp)
-    end = breeding.distinct(points, known, slots)
+    end = gep_operators.distinct(points, known, slots)
     assert points[:end].tolist() == table
     assert slots.tolist() == [table.index(x) for x in rows]
 
 
 def test_select_prefers_the_later_of_equals(make_random):
     scores, slots = np.array([3.0, 1.0, np.inf, 1.0, 2.0]), np.array([0, 1, 2, 3, 4, 0, 1])
-    chosen = breeding.select(make_random(), scores, slots, 7, 2, np.empty(7, dtype=np.intp))
+    chosen = gep_operators.select(make_random(), scores, slots, 7, 2, np.empty(7, dtype=np.intp))
     assert chosen[:5].tolist() == [6, 3, 4, 5, 2]
     assert set(chosen[5:]) <= set(chosen[:5])
 
@@ -104,7 +107,7 @@ def test_select_prefers_the_later_of_equals(make_random):
 def test_tournaments(make_random, entrants):
     scores = np.random.default_rng(0).permutation(10).astype(float)
     out = np.empty(20_000, dtype=np.intp)
-    breeding.select(make_random(), scores, np.arange(10), 0, entrants, out)
+    gep_operators.select(make_random(), scores, np.arange(10), 0, entrants, out)
     none_better = (1 - np.arange(11) / 10) ** entrants
     shares = np.bincount(scores[out].astype(int), minlength=10) / len(out)
     np.testing.assert_allclose(shares, -np.diff(none_better), atol=0.012)
@@ -114,13 +117,13 @@ def test_tournaments(make_random, entrants):
 def test_clone_and_keep(make_random, seed):
     rng = np.random.default_rng(seed)
     cells = population(make_random(), 10)
-    breeding.clone(cells)
+    gep_operators.clone(cells)
     np.testing.assert_array_equal(cells.symbols[10:], cells.symbols[:10])
     cells.offsets[:, 0] = np.arange(20)
     chosen, slots = rng.integers(20, size=10), rng.integers(15, size=20)
     old_points, old_scores = rng.normal(size=(15, 4)), rng.normal(size=15)
     old_symbols, points, scores = cells.symbols.copy(), old_points.copy(), old_scores.copy()
-    first = breeding.keep(cells, chosen, slots, points, scores)
+    first = gep_operators.keep(cells, chosen, slots, points, scores)
     came_from = cells.offsets[: cells.size, 0].astype(int)
     assert sorted(came_from) == sorted(chosen) and came_from[first] == chosen[0]
     np.testing.assert_array_equal(cells.symbols[:10], old_symbols[came_from])
@@ -131,19 +134,19 @@ def test_clone_and_keep(make_random, seed):
 def test_bad_arguments(make_random):
     random = make_random()
     cells, rows, points = population(random, 4), np.arange(4), np.zeros((4, 4))
-    breeding.mutate(random, cells, (0, 1), 0.1)
+    gep_operators.mutate(random, cells, (0, 1), 0.1)
     for call in [
-        lambda: breeding.populate(random, cells, 9),
-        lambda: breeding.mutate(random, cells, (0, 4), 0.1),
-        lambda: breeding.mutate(random, cells, (0, 1), np.nan),
-        lambda: breeding.cross(random, cells, (4, 6), 0.1),
-        lambda: breeding.cross(random, cells, (-1, 1), 0.1),
-        lambda: breeding.clone(cells),
-        lambda: breeding.distinct(points, 5, rows.copy()),
-        lambda: breeding.select(random, points[0], rows + 1, 1, 2, rows.copy()),
-        lambda: breeding.select(random, points[0], rows, 1, np.nan, rows.copy()),
-        lambda: breeding.keep(cells, rows + 2, np.arange(5) % 4, points, np.zeros(4)),
-        lambda: breeding.keep(cells, rows, np.arange(5), points, np.zeros(4)),
+        lambda: gep_operators.populate(random, cells, 9),
+        lambda: gep_operators.mutate(random, cells, (0, 4), 0.1),
+        lambda: gep_operators.mutate(random, cells, (0, 1), np.nan),
+        lambda: gep_operators.cross(random, cells, (4, 6), 0.1),
+        lambda: gep_operators.cross(random, cells, (-1, 1), 0.1),
+        lambda: gep_operators.clone(cells),
+        lambda: gep_operators.distinct(points, 5, rows.copy()),
+        lambda: gep_operators.select(random, points[0], rows + 1, 1, 2, rows.copy()),
+        lambda: gep_operators.select(random, points[0], rows, 1, np.nan, rows.copy()),
+        lambda: gep_operators.keep(cells, rows + 2, np.arange(5) % 4, points, np.zeros(4)),
+        lambda: gep_operators.keep(cells, rows, np.arange(5), points, np.zeros(4)),
     ]:
         with pytest.raises((ValueError, IndexError)):
             call()

@@ -1,4 +1,4 @@
-from fastevo._core.lockstep import Searches
+from fastevo._core.multistart import Searches
 from fastevo._typing import Flags, Floats
 
 class Descents(Searches):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fastevo._core.neighbours import Tree
+from fastevo._core.kdtree import Tree
 
 
 def reference(points, width, queries, k, limits):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fastevo._core import fuzzy
+from fastevo._core import gep_fuzzy
 
 GRID = np.linspace(0, 1, 6001)
 
@@ -22,19 +22,19 @@ def test_infer(rows):
     rng = np.random.default_rng(rows)
     for x, y in [(0, 0), (1, 1), (0.5, 1 / 3), *rng.uniform(-0.1, 1.1, (40, 2))]:
         rules = rng.integers(5, size=(rows, 5))
-        found = fuzzy.Controller(2, 5, *rules.tolist()).infer(x, y)
+        found = gep_fuzzy.Controller(2, 5, *rules.tolist()).infer(x, y)
         assert found == pytest.approx(2 + 3 * mamdani(rules, x, y), abs=1e-6)
 
 
 @pytest.mark.parametrize("rules", [[], [[0] * 4], [[0] * 5] * 2, [[0, 1, 2, 3, 5]], [[-1] * 5]])
 def test_bad_tables(rules):
     with pytest.raises(ValueError, match="rule table"):
-        fuzzy.Controller(0, 1, *rules)
+        gep_fuzzy.Controller(0, 1, *rules)
 
 
 def test_summarize():
     scores = np.array([4.0, np.inf, -2.0, 10.0, 1.0])
-    assert fuzzy.summarize(scores, 10) == pytest.approx((-2, 1, 4))
-    assert fuzzy.summarize(scores, -2) is None
+    assert gep_fuzzy.summarize(scores, 10) == pytest.approx((-2, 1, 4))
+    assert gep_fuzzy.summarize(scores, -2) is None
     huge = np.array([-1.5e308, 1.5e308, 1.5e308])
-    assert fuzzy.summarize(huge, np.inf) == pytest.approx((-1.5e308, 0.5e308, 1.5e308))
+    assert gep_fuzzy.summarize(huge, np.inf) == pytest.approx((-1.5e308, 0.5e308, 1.5e308))

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fastevo._core import axes, box
+from fastevo._core import box, gep_frame
 
 pytestmark = [
     pytest.mark.parametrize("dim", [1, 2, 7, 8, 9, 19]),
@@ -26,18 +26,18 @@ def test_place_and_locate(dim, full, count):
     low, high, out = centre - 1, centre + 2, np.empty_like(cloud)
     expected = centre + cloud @ matrix(given)
     box.reflect(expected, low, high)
-    axes.place(cloud, given, centre, low, high, out)
+    gep_frame.place(cloud, given, centre, low, high, out)
     np.testing.assert_allclose(out, expected, atol=1e-13)
     expected = (cloud - centre) @ matrix(given)
-    np.testing.assert_allclose(axes.locate(cloud, given, centre, out), expected, atol=1e-13)
+    np.testing.assert_allclose(gep_frame.locate(cloud, given, centre, out), expected, atol=1e-13)
 
 
 def test_recentre_and_invert(dim, full):
     given, centre, cloud = case(dim, full)
-    axes.recentre(centre, cloud)
+    gep_frame.recentre(centre, cloud)
     np.testing.assert_allclose(centre, cloud.mean(axis=0), atol=1e-14)
     inverse = np.full_like(given, np.nan)
-    axes.invert(given, inverse)
+    gep_frame.invert(given, inverse)
     np.testing.assert_allclose(matrix(inverse), np.linalg.inv(matrix(given)), atol=1e-13)
 
 
@@ -46,7 +46,7 @@ def test_reshape(dim, full):
     moments = cloud.T @ cloud if full else np.diag((cloud**2).sum(axis=0))
     factor = np.linalg.cholesky(0.7 * np.eye(dim) + 0.3 * dim * moments / moments.trace()).T
     expected = factor @ matrix(given) / np.linalg.det(factor) ** (1 / dim)
-    assert axes.reshape(given, cloud, 0.3) == pytest.approx(np.sqrt(np.mean(cloud**2)))
+    assert gep_frame.reshape(given, cloud, 0.3) == pytest.approx(np.sqrt(np.mean(cloud**2)))
     np.testing.assert_allclose(matrix(given), expected, atol=1e-13)
 
 
@@ -54,7 +54,7 @@ def test_reshape(dim, full):
 def test_a_cloud_without_a_shape_changes_nothing(dim, full, value, spread):
     given, _, cloud = case(dim, full)
     before = given.copy()
-    assert axes.reshape(given, np.full_like(cloud, value), 0.3) == spread
+    assert gep_frame.reshape(given, np.full_like(cloud, value), 0.3) == spread
     np.testing.assert_array_equal(given, before)
 
 
@@ -66,11 +66,11 @@ def test_zoom(make_random, dim, full):
     seen = set()
     for _ in range(12):
         zoomed = given.copy()
-        axes.zoom(random, zoomed, 1.5, 0.1, centre, width)
+        gep_frame.zoom(random, zoomed, 1.5, 0.1, centre, width)
         signs = np.sign(matrix(zoomed).diagonal() / expected.diagonal())
         np.testing.assert_allclose(matrix(zoomed), signs[:, None] * expected, atol=1e-14)
         seen.add(signs[-1])
     assert seen == {-1, 1}
 
-    axes.zoom(random, given, 1e-99, 0.1, centre, width)
+    gep_frame.zoom(random, given, 1e-99, 0.1, centre, width)
     np.testing.assert_allclose(abs(matrix(given).diagonal()), 1e-16 * abs(centre))

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from fastevo._core import lines
+from fastevo._core import brent_step
 
 
 def propose(t, f, *, whole=False, parabolas=False):
     out, places, heights = np.empty(1), np.array([t], dtype=float), np.array([f], dtype=float)
-    lines.propose(places, heights, np.array([len(t)]), np.array([whole]), 1e-3, parabolas, out)
+    brent_step.propose(places, heights, np.array([len(t)]), np.array([whole]), 1e-3, parabolas, out)
     return out[0]
 
 
@@ -37,14 +37,14 @@ def test_failed_points_count_as_the_worst():
 
 def test_spread_and_record_skip_missing_values():
     values, out = np.array([7, np.nan, -1]), np.zeros((3, 3))
-    assert lines.spread(np.array([1.0, 2, 3]), values, out) == 2
+    assert brent_step.spread(np.array([1.0, 2, 3]), values, out) == 2
     assert out[:2].tolist() == [[7, 2, 3], [1, 2, -1]]
 
     places, heights = np.array([[1.0, 0], [2, 0], [3, 0]]), np.full((3, 2), 5.0)
     counts = np.ones(3, dtype=np.intp)
-    lines.record(places, heights, counts, values, np.array([8.0, 9.0]))
+    brent_step.record(places, heights, counts, values, np.array([8.0, 9.0]))
     assert counts.tolist() == [2, 1, 2]
     assert places.tolist() == [[1, 7], [2, 0], [-1, 3]]
     assert heights.tolist() == [[5, 8], [5, 5], [9, 5]]
     with pytest.raises(IndexError):
-        lines.record(places, heights, counts, values, np.array([8.0, 9.0]))
+        brent_step.record(places, heights, counts, values, np.array([8.0, 9.0]))

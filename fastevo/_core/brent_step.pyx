@@ -10,6 +10,7 @@ from libc.string cimport memcpy
 from numpy cimport ndarray
 
 from .arrays cimport columns, doubles, flags, indices_below, rows
+from .scoring cimport INFEASIBLE
 
 cnp.import_array()
 
@@ -79,7 +80,7 @@ def propose(ndarray places, ndarray heights, ndarray counts, ndarray integer, do
         for i in range(n):
             best = min(best, f[i])
         for i in range(n):
-            if f[i] < 2.0 ** 1002:
+            if f[i] < INFEASIBLE:
                 worst, total, usable = max(worst, f[i]), total + (f[i] - best), usable + 1
         proposal[j] = NAN
         if usable:

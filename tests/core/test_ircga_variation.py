@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fastevo._core import variation
+from fastevo._core import ircga_variation
 
 dims = pytest.mark.parametrize("dim", [1, 2, 3, 7, 8, 9, 33])
 N = 11
@@ -28,7 +28,7 @@ def test_jump(make_random, n):
         arrivals = sites + [sites[twin.integer(len(sites))] for _ in range(length - len(sites))]
         kept = np.delete(np.arange(n), slice(start, last + 1))
         order = np.empty(n, dtype=np.intp)
-        assert variation.jump(random, order) == length
+        assert ircga_variation.jump(random, order) == length
         expected = np.insert(kept, sorted(arrivals), np.arange(n, n + length))
         np.testing.assert_array_equal(order, expected)
 
@@ -50,7 +50,7 @@ def test_cross_in_box(make_random, dim):
     expected = np.stack([ends - r1 * (ends - x2), ends + r2 * (ends - x2)]).reshape(6 * N, dim)
 
     out = np.empty((6 * N, dim))
-    variation.cross_in_box(make_random(), points, pairs, targets, low, high, out)
+    ircga_variation.cross_in_box(make_random(), points, pairs, targets, low, high, out)
     np.testing.assert_allclose(out, mirrored(expected, low, high), atol=1e-11)
 
 
@@ -58,7 +58,9 @@ def test_cross_in_box(make_random, dim):
 def test_parents_that_agree_in_the_last_variable_still_get_a_right_angle(make_random, scale):
     points, target = scale * np.array([[1.0, 2, 3], [0, 0, 3]]), scale * np.array([[4.0, -1, 2]])
     high, out = np.full(3, 50 * scale), np.empty((6, 3))
-    variation.cross_in_box(make_random(), points, np.array([[0, 1]]), target, -high, high, out)
+    ircga_variation.cross_in_box(
+        make_random(), points, np.array([[0, 1]]), target, -high, high, out
+    )
     assert target[0] / scale @ [1, 2, 0] == pytest.approx(0, abs=1e-14)
     assert np.linalg.norm(target / scale) == pytest.approx(5**0.5)
 
@@ -78,7 +80,7 @@ def test_cross_in_population(make_random, dim):
         expected[:, i] = [*(origins + near * ways), *(origins + far[:, i] * ways)]
 
     out = np.empty((6 * N, dim))
-    variation.cross_in_population(make_random(), points, pairs, guides, low, high, out)
+    ircga_variation.cross_in_population(make_random(), points, pairs, guides, low, high, out)
     np.testing.assert_allclose(out, mirrored(expected.reshape(-1, dim), low, high), atol=1e-13)
 
 
@@ -91,7 +93,7 @@ def test_mutate_uniform(make_random, dim):
         j = twin.integer(dim)
         child[j] = low[j] + twin.random() * (high[j] - low[j])
     out = np.empty((N, dim))
-    variation.mutate_uniform(make_random(), points, parents, low, high, out)
+    ircga_variation.mutate_uniform(make_random(), points, parents, low, high, out)
     np.testing.assert_allclose(out, expected, atol=1e-14)
 
 
@@ -101,7 +103,7 @@ def test_mutate_gaussian(make_random, dim):
     parents = pairs[:, 0].copy()
     x, best, out = points[parents], points[parents[0]], np.empty((N, dim))
     expected = x + (best - x) / 3 * make_random().normal(np.empty((N, dim)))
-    variation.mutate_gaussian(make_random(), points, parents, best, low, high, out)
+    ircga_variation.mutate_gaussian(make_random(), points, parents, best, low, high, out)
     np.testing.assert_allclose(out[1:], mirrored(expected, low, high)[1:], atol=1e-14)
     assert np.count_nonzero(out[0] != best) == 1
 
@@ -110,10 +112,10 @@ def test_rows_and_sizes_are_checked(make_random):
     points, pairs, low, high = case(3)
     random, out = make_random(), np.empty((6 * N, 3))
     with pytest.raises(IndexError):
-        variation.cross_in_population(random, points, pairs + 1, 5, low, high, out)
+        ircga_variation.cross_in_population(random, points, pairs + 1, 5, low, high, out)
     with pytest.raises(ValueError, match="guides"):
-        variation.cross_in_population(random, points, pairs, 2 * N + 1, low, high, out)
+        ircga_variation.cross_in_population(random, points, pairs, 2 * N + 1, low, high, out)
     with pytest.raises(ValueError, match="elements"):
-        variation.cross_in_box(random, points, pairs, points[:N].copy(), low, high, out[1:])
+        ircga_variation.cross_in_box(random, points, pairs, points[:N].copy(), low, high, out[1:])
     with pytest.raises(IndexError):
-        variation.mutate_uniform(random, points, np.array([-1]), low, high, out[:1])
+        ircga_variation.mutate_uniform(random, points, np.array([-1]), low, high, out[:1])

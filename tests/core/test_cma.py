@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fastevo._core import gaussian
+from fastevo._core import cma
 
 dims = pytest.mark.parametrize("dim", [1, 2, 7, 8, 9, 19])
 forms = pytest.mark.parametrize("full", [True, False])
@@ -18,14 +18,14 @@ def covariance(dim, full):
 def test_factorize_reads_only_the_upper_triangle(dim, full):
     c = covariance(dim, full)
     factor = np.full_like(c, np.nan)
-    assert gaussian.factorize(np.triu(c) if full else c, factor)
+    assert cma.factorize(np.triu(c) if full else c, factor)
     np.testing.assert_allclose(factor, np.linalg.cholesky(c).T if full else c**0.5, atol=1e-12)
 
 
 @pytest.mark.parametrize("c", [[[1, 1], [1, 1]], [[1, 2], [2, 1]], [[np.nan]], [1, 0], [np.inf]])
 def test_factorize_refuses_what_is_not_positive_definite(c):
     c = np.array(c, dtype=float)
-    assert not gaussian.factorize(c, np.empty_like(c))
+    assert not cma.factorize(c, np.empty_like(c))
 
 
 @dims
@@ -34,7 +34,7 @@ def test_factorize_refuses_what_is_not_positive_definite(c):
 def test_sample(make_random, dim, full, n):
     factor = np.triu(covariance(dim, True)) if full else covariance(dim, False)
     z, y = np.full((2, n, dim), np.nan)
-    gaussian.sample(make_random(), factor, z, y)
+    cma.sample(make_random(), factor, z, y)
     np.testing.assert_array_equal(z, make_random().normal(np.empty((n, dim))))
     np.testing.assert_allclose(y, z @ factor if full else z * factor, atol=1e-12)
 
@@ -54,13 +54,13 @@ def test_place(dim):
     low, units, y = rng.normal(size=dim), rng.uniform(1, 2, dim), rng.normal(size=(60, dim))
     high, mean = low + rng.uniform(0.5, 3, dim), low + 0.2
     expected = np.vectorize(folded)(mean + 1.5 * units * y, low, high, 0.1 * (high - low))
-    found = gaussian.place(mean, 1.5, units, y, low, high, 0.1, np.empty_like(y))
+    found = cma.place(mean, 1.5, units, y, low, high, 0.1, np.empty_like(y))
     np.testing.assert_allclose(found, expected, atol=1e-13)
 
 
 def test_place_keeps_wild_steps_in_the_box():
     y, one = np.array([[np.nan], [np.inf], [-1e308]]), np.ones(1)
-    assert (np.abs(gaussian.place(one, 9.0, one, y, -one, one, 0.1, np.empty_like(y))) <= 1).all()
+    assert (np.abs(cma.place(one, 9.0, one, y, -one, one, 0.1, np.empty_like(y))) <= 1).all()
 
 
 @dims
@@ -69,7 +69,7 @@ def test_recombine(dim):
     rows, order, weights = rng.normal(size=(9, dim)), rng.permutation(9), rng.random(4)
     path, mean = rng.normal(size=dim), np.empty(dim)
     expected = 0.7 * path + 0.2 * weights @ rows[order[:4]]
-    square = gaussian.recombine(rows, order, weights, 0.7, 0.2, path, mean)
+    square = cma.recombine(rows, order, weights, 0.7, 0.2, path, mean)
     np.testing.assert_allclose(mean, weights @ rows[order[:4]], atol=1e-14)
     np.testing.assert_allclose(path, expected, atol=1e-14)
     assert square == pytest.approx(expected @ expected)
@@ -79,7 +79,7 @@ def test_recombine(dim):
 def test_shift(dim):
     mean, units, step = np.random.default_rng(dim).uniform(1, 2, (3, dim))
     expected = mean + 0.3 * units * step
-    gaussian.shift(mean, 0.3, units, step)
+    cma.shift(mean, 0.3, units, step)
     np.testing.assert_allclose(mean, expected)
 
 
@@ -90,7 +90,7 @@ def test_confine(dim, full):
     c = covariance(dim, full)
     roots = 0.3 * np.sqrt(np.diag(c) if full else c)
     deviations = np.clip(roots * units, least, 1.2 * least)
-    extent = gaussian.confine(mean, 0.3, units, c, least, 1.2 * least)
+    extent = cma.confine(mean, 0.3, units, c, least, 1.2 * least)
     np.testing.assert_allclose(roots * units, deviations)
     assert extent == pytest.approx((deviations / mean).max())
 
@@ -105,7 +105,7 @@ def test_adapt(dim, full, n):
     expected = 0.9 * (c if full else np.diag(c)) + 0.05 * np.outer(path, path)
     for w, i in zip(weights, order, strict=True):
         expected += (w if w >= 0 else w * dim / (z[i] @ z[i])) * np.outer(y[i], y[i])
-    gaussian.adapt(c, 0.9, 0.05, path, weights, order, z, y, np.empty_like(y))
+    cma.adapt(c, 0.9, 0.05, path, weights, order, z, y, np.empty_like(y))
     if full:
         np.testing.assert_allclose(np.triu(c), np.triu(expected), atol=1e-11)
     else:
@@ -115,8 +115,8 @@ def test_adapt(dim, full, n):
 def test_wrong_arrays_are_refused(make_random):
     rows, row = np.zeros((3, 2)), np.zeros(2)
     with pytest.raises(ValueError, match="elements"):
-        gaussian.sample(make_random(), np.eye(3), rows, rows.copy())
+        cma.sample(make_random(), np.eye(3), rows, rows.copy())
     with pytest.raises(IndexError):
-        gaussian.recombine(rows, np.array([0, 1, 3]), row, 1, 1, row, row)
+        cma.recombine(rows, np.array([0, 1, 3]), row, 1, 1, row, row)
     with pytest.raises(ValueError, match="each weight"):
-        gaussian.recombine(rows, np.arange(3), np.ones(4), 1, 1, row, row)
+        cma.recombine(rows, np.arange(3), np.ones(4), 1, 1, row, row)

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from fastevo._core.lockstep import State
-from fastevo._core.lockstep_bfgs import Descents
-from fastevo._core.lockstep_es import Strategies
+from fastevo._core.multistart import State
+from fastevo._core.multistart_bfgs import Descents
+from fastevo._core.multistart_es import Strategies
 
 DIMS = [1, 2, 3, 8, 9, 17]
 

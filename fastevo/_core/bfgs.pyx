@@ -15,13 +15,13 @@ from numpy cimport ndarray
 
 from .arrays cimport columns, doubles, rows
 from .linear cimport add_scaled, combine, dot, scale
+from .scoring cimport INFEASIBLE
 from .simd cimport LANES, less, load_n, min_lanes, splat, store_n, vabs, vclip, vec, vmin, where
 
 import numpy as np
 
 cnp.import_array()
 
-cdef double UNUSABLE = 2.0 ** 1002  # the scores of infeasible and failed points start here
 cdef int MOST_CRAWLS = 12
 cdef int MOST_TRIALS = 12  # in one line search
 
@@ -124,7 +124,7 @@ cdef double spacing(const Descent *d) noexcept nogil:
 
 
 cdef inline double quotient(const Descent *d, const double *scores, Py_ssize_t i) noexcept nogil:
-    return (scores[i] - d.score) / d.unit / d.offsets[i] if scores[i] < UNUSABLE else INFINITY
+    return (scores[i] - d.score) / d.unit / d.offsets[i] if scores[i] < INFEASIBLE else INFINITY
 
 
 cdef void calibrate(Descent *d, const double *scores, Py_ssize_t n, Py_ssize_t dim) noexcept nogil:
@@ -138,8 +138,8 @@ cdef void calibrate(Descent *d, const double *scores, Py_ssize_t n, Py_ssize_t d
     cdef double one, two, slope, bend, factor
     if first:
         for k in range(2 * n):
-            if scores[k] < UNUSABLE:
-                d.unit = max(d.unit, min(1e4 * fabs(scores[k] - d.score), UNUSABLE))
+            if scores[k] < INFEASIBLE:
+                d.unit = max(d.unit, min(1e4 * fabs(scores[k] - d.score), INFEASIBLE))
         d.unit = d.unit or 1
     for k in range(n):
         one, two, bend = quotient(d, scores, k), quotient(d, scores, n + k), 0
@@ -240,7 +240,7 @@ cdef class Descents:
             memcpy(d.x, x + i * dim, dim * sizeof(double))
             memcpy(d.axes, first, n * dim * sizeof(double))
             d.score, d.unit, d.length = f[i], unit, 1
-            d.careful, d.going = unit == 0, n > 0 and -INFINITY < f[i] < UNUSABLE
+            d.careful, d.going = unit == 0, n > 0 and -INFINITY < f[i] < INFEASIBLE
         self.count, self.n, self.dim = count, n, dim
 
     def __dealloc__(self):

@@ -11,7 +11,7 @@ from libc.string cimport memcmp, memcpy, memset
 from numpy cimport ndarray
 
 from .arrays cimport columns, doubles, indices, indices_below, new_array, rows
-from .karva cimport DRAWS, Cells, Locus, Shape, lowest_bit
+from .gep_expression cimport DRAWS, Cells, Locus, Shape, lowest_bit
 from .rng cimport BLOCK, Random, below, exponential, gap, uniform, word
 from .sorting cimport sort_indices
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fastevo._core import window
+from fastevo._core import binary_grid
 
 TOP = 255.0
 
@@ -9,14 +9,14 @@ TOP = 255.0
 def zoom(random, points, width, square):
     dim = len(width)
     origin, (axes, inverse, shape) = np.empty(dim), np.empty((3, *[dim] * (1 + square)))
-    window.zoom(random, points, width, 3.0, TOP, origin, axes, inverse, shape)
+    binary_grid.zoom(random, points, width, 3.0, TOP, origin, axes, inverse, shape)
     return origin, *(each if square else np.diag(each) for each in (axes, inverse, shape))
 
 
 def test_widen_overhangs_the_box_by_up_to_the_rim(make_random):
     low, width = np.linspace(-5, 5, 500), np.geomspace(1e-6, 1e6, 500)
     origin, axes, inverse = np.empty((3, 500))
-    window.widen(make_random(), low, width, 0.1, TOP, origin, axes, inverse)
+    binary_grid.widen(make_random(), low, width, 0.1, TOP, origin, axes, inverse)
     for rim in (low - origin) / width, (origin + TOP * axes - low - width) / width:
         np.testing.assert_allclose(np.quantile(rim, [0, 0.5, 1]), [0, 0.05, 0.1], atol=0.007)
     np.testing.assert_allclose(axes * inverse, 1)
