@@ -13,7 +13,7 @@ import numpy as np
 from bbob import numbers, ours, score
 
 import fastevo
-from fastevo.algorithms import auto, registry, turns
+from fastevo.algorithms import auto, registry
 
 PUBLISHED = [name for name in registry.METHODS if name != "auto"]
 
@@ -26,7 +26,7 @@ def variants() -> Iterator[tuple[str, dict[str, auto.Member]]]:
         yield f"without {name}", {key: each for key, each in members.items() if key != name}
     for name in PUBLISHED:
         claim = members["exponential-de"].free._replace(cost=10)
-        guest = auto.Member(partial(turns.Guest, name), claim, claim)
+        guest = auto.Member(partial(members.PublishedMethod, name), claim, claim)
         yield f"with {name}", members | {"guest": guest}
 
 

@@ -6,6 +6,8 @@ from types import ModuleType
 
 _MOVED = {
     "fastevo._core.fitness": {"Fitness": "fastevo._core.problem_values"},
+    "fastevo.algorithms.gep": {},
+    "fastevo.algorithms.gep.trees": {"Node": "fastevo.algorithms.mgep_fc.trees"},
 }
 
 

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Any, Literal, cast
 from numpy.typing import ArrayLike
 
 from fastevo._checks import check_choice, check_flag, check_real, suggests_keywords
-from fastevo.algorithms.settings import Settings
+from fastevo.evaluation.constraints import plain, read_constraints
+from fastevo.evaluation.evaluator import Evaluator
 from fastevo.problems import Problem
 from fastevo.run.arguments import OptimaWanted, Rules, read_setup
-from fastevo.run.constraints import plain, read_constraints
 from fastevo.run.driver import Driver
 from fastevo.run.engine import Run
-from fastevo.run.evaluator import Evaluator
 from fastevo.run.result import Optima, Result
 from fastevo.run.summary import summarise
+from fastevo.search.settings import Settings
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

@@ -1,7 +1,7 @@
 from fastevo._core.multistart import Searches
 from fastevo._typing import Flags, Floats
 
-class Descents(Searches):
+class ProjectedDescents(Searches):
     def __init__(
         self,
         points: Floats,

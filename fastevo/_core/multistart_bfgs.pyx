@@ -35,7 +35,7 @@ ctypedef struct Descent:
 
 
 @cython.final
-cdef class Descents(Searches):
+cdef class ProjectedDescents(Searches):
     """Descents that leave the `fixed` variables alone. `reaches` are their first radii."""
 
     cdef Descent *descents

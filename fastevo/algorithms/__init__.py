@@ -1,1 +1,1 @@
-"""The search methods: pure Python over the kernels. `task` describes what they share."""
+"""What `method=` can name."""

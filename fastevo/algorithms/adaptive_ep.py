@@ -12,9 +12,9 @@ import numpy as np
 
 from fastevo._core import box, ep_operators, ircga_selection, sorting
 from fastevo._typing import Floats
-from fastevo.algorithms.restarts import Attempt, attempts
-from fastevo.algorithms.settings import PublishedSettings, choice, real, whole
-from fastevo.algorithms.task import INFEASIBLE, Search, Steps, Task
+from fastevo.search.settings import PublishedSettings, choice, real, whole
+from fastevo.search.stagnation import Attempt, attempts
+from fastevo.search.task import INFEASIBLE, Search, Steps, Task
 
 FOLLOW, SEARCH, ESCAPE = 1, 2, 3  # the three mutation rules
 
@@ -76,7 +76,7 @@ class AdaptiveEP(PublishedSettings):
         return 8 * 12 * self._size(dim, 3) * (dim + 4)
 
 
-class Pool:
+class Generation:
     """The 2μ individuals of one tournament: the children, and then the parents, best first."""
 
     def __init__(self, mu: int, dim: int) -> None:
@@ -106,14 +106,14 @@ class Mutation(ABC):
         self.low, self.high = task.low - margin, task.high + margin
 
     @abstractmethod
-    def apply(self, pool: Pool, success: float) -> None:
+    def apply(self, pool: Generation, success: float) -> None:
         """Writes the pool's children. `success` is the share of the last ones that survived."""
 
 
 class AbsoluteMutation(Mutation):
     """As published: `origin + deviation * N(0, 1)`, with a draw for each variable."""
 
-    def apply(self, pool: Pool, success: float) -> None:
+    def apply(self, pool: Generation, success: float) -> None:
         parents, children, units = pool.parents, pool.children, np.ones(self.task.dim)
         moved, wide = ep_operators.measure(parents, units, self.centre, self.shift, self.extent)
         if moved > self.a:
@@ -137,7 +137,7 @@ class RelativeMutation(Mutation):
         self._units = 1 / task.width
         self._origins = np.empty_like(points)
 
-    def apply(self, pool: Pool, success: float) -> None:
+    def apply(self, pool: Generation, success: float) -> None:
         random, width, low, high = self.task.random, self.task.width, self.low, self.high
         parents, scores, children = pool.parents, pool.parent_scores, pool.children
         centre, extent = self.centre, self.extent
@@ -195,7 +195,7 @@ def evolve(task: Task, settings: AdaptiveEP, attempt: Attempt) -> Search:
     mu = settings._size(task.dim, attempt.index)
     patience = 60 + 4 * task.dim
     redraw = settings.infeasible == "redraw"
-    pool, spare = Pool(mu, task.dim), Pool(mu, task.dim)
+    pool, spare = Generation(mu, task.dim), Generation(mu, task.dim)
 
     pool.children[:], pool.child_scores[:] = yield from task.populate(mu)
     if redraw:

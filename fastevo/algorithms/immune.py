@@ -7,9 +7,9 @@ from types import MappingProxyType
 import numpy as np
 
 from fastevo._core import binary_genes, binary_selection
-from fastevo.algorithms.niching import BinarySettings, Pool, search_in_niches
-from fastevo.algorithms.settings import choice, real, whole
-from fastevo.algorithms.task import Search, Task
+from fastevo.algorithms.binary.population import BinarySettings, NichedPopulation, search_in_niches
+from fastevo.search.settings import choice, real, whole
+from fastevo.search.task import Search, Task
 
 FIRST_STEP = 0.1  # of learning, as a share of the box
 
@@ -82,7 +82,7 @@ def search(task: Task, settings: ImmuneMemetic) -> Search:
     return search_in_niches(task, settings, evolve)
 
 
-def evolve(task: Task, settings: ImmuneMemetic, pool: Pool) -> Search:
+def evolve(task: Task, settings: ImmuneMemetic, pool: NichedPopulation) -> Search:
     random, coding, n, k = task.random, pool.coding, pool.size, settings.clones
     genes, length = pool.genes, coding.length
     elite = settings._learning(n)

@@ -11,9 +11,9 @@ import numpy as np
 
 from fastevo._core import ep_operators, ircga_selection, ircga_variation, sorting
 from fastevo._typing import Indices
-from fastevo.algorithms.restarts import Attempt, attempts
-from fastevo.algorithms.settings import PublishedSettings, choice, real, whole
-from fastevo.algorithms.task import Search, Steps, Task
+from fastevo.search.settings import PublishedSettings, choice, real, whole
+from fastevo.search.stagnation import Attempt, attempts
+from fastevo.search.task import Search, Steps, Task
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,7 +63,7 @@ class IRCGA(PublishedSettings):
         return 8 * 20 * self._size(dim, 3) * (dim + 4)
 
 
-class Pool:
+class Generation:
     """Every chromosome of one generation, a row each. Operators pass row numbers, not copies.
 
     Attributes:
@@ -99,7 +99,7 @@ class Pool:
         self.points[:given], self.scores[:given], self.fitness[:given] = seeds, scores, scores
         yield from self.draw(given, n - given)
 
-    def inherit(self, old: "Pool", survivors: Indices) -> None:
+    def inherit(self, old: "Generation", survivors: Indices) -> None:
         """Makes those rows of `old` the population, in the first rows."""
         points, scores = self.population
         sorting.take(old.points, survivors, points)
@@ -125,7 +125,7 @@ def evolve(task: Task, settings: IRCGA, attempt: Attempt) -> Search:
 
     # The rows at which each part of a pool begins, after the population and its jumping genes.
     candidates, mutants, end = 2 * n, 2 * n + 6 * half, 2 * n + 8 * half
-    pool, spare = (Pool(task, end, n, settings.penalty) for _ in range(2))
+    pool, spare = (Generation(task, end, n, settings.penalty) for _ in range(2))
     sorted_groups = np.column_stack([np.arange(half), np.arange(n - half, n)]).ravel()
     line = np.empty(n, dtype=np.intp)
     # Those who compete for the next generation: the elite, the children and their mutants.

@@ -6,9 +6,9 @@ from types import MappingProxyType
 import numpy as np
 
 from fastevo._core import binary_genes, binary_selection
-from fastevo.algorithms.niching import BinarySettings, Pool, search_in_niches
-from fastevo.algorithms.settings import choice, flag, real, whole
-from fastevo.algorithms.task import Search, Task
+from fastevo.algorithms.binary.population import BinarySettings, NichedPopulation, search_in_niches
+from fastevo.search.settings import choice, flag, real, whole
+from fastevo.search.task import Search, Task
 
 PENALTY = 1e-30  # P, the fitness of an individual that is within L of a better one
 
@@ -75,7 +75,7 @@ def search(task: Task, settings: NicheGA) -> Search:
     return search_in_niches(task, settings, evolve)
 
 
-def evolve(task: Task, settings: NicheGA, pool: Pool) -> Search:
+def evolve(task: Task, settings: NicheGA, pool: NichedPopulation) -> Search:
     random, coding, n = task.random, pool.coding, pool.size
     genes, children, m = pool.genes, pool.child_genes, len(pool.child_genes)
     one_point, memory = settings.crossover == "one-point", round(settings.memory * n)

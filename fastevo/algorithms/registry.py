@@ -3,13 +3,14 @@
 Each module has a settings class and a generator function `search(task, settings)`.
 """
 
+import sys
 from importlib import import_module
 from types import ModuleType
 from typing import NamedTuple
 
 from fastevo._checks import check_choice
-from fastevo.algorithms.settings import Settings
-from fastevo.algorithms.task import Search, Task
+from fastevo.search.settings import Settings
+from fastevo.search.task import Search, Task
 
 
 class Method(NamedTuple):
@@ -18,27 +19,39 @@ class Method(NamedTuple):
     summary: str
 
     def load(self) -> ModuleType:
-        return import_module(f"fastevo.algorithms.{self.module}")
+        return import_module(self.module)
 
 
 METHODS = {
-    "auto": Method("auto", "Auto", "the strongest search that fastevo has, with nothing to tune"),
+    "auto": Method(
+        "fastevo.algorithms.auto",
+        "Auto",
+        "the strongest search that fastevo has, with nothing to tune",
+    ),
     "mgep-fc": Method(
-        "mgep_fc", "MGEPFC", "multicellular gene expression programming under fuzzy control"
+        "fastevo.algorithms.mgep_fc",
+        "MGEPFC",
+        "multicellular gene expression programming under fuzzy control",
     ),
     "ircga": Method(
-        "ircga", "IRCGA", "real-coded GA with jumping genes and multi-directional crossover"
+        "fastevo.algorithms.ircga",
+        "IRCGA",
+        "real-coded GA with jumping genes and multi-directional crossover",
     ),
     "niche-ga": Method(
-        "niche_ga", "NicheGA", "niche GA with pre-selection and similarity elimination"
+        "fastevo.algorithms.niche_ga",
+        "NicheGA",
+        "niche GA with pre-selection and similarity elimination",
     ),
     "adaptive-ep": Method(
-        "adaptive_ep",
+        "fastevo.algorithms.adaptive_ep",
         "AdaptiveEP",
         "evolutionary programming with a population-level mutation rule",
     ),
     "immune": Method(
-        "immune", "ImmuneMemetic", "immune clonal algorithm with danger signal and Baldwin learning"
+        "fastevo.algorithms.immune",
+        "ImmuneMemetic",
+        "immune clonal algorithm with danger signal and Baldwin learning",
     ),
 }
 
@@ -63,9 +76,9 @@ def resolve(method: object) -> Settings:
 
 
 def name_of(settings: Settings) -> str:
-    classes = {(base.__module__, base.__name__) for base in type(settings).__mro__}
     for name, method in METHODS.items():
-        if (f"fastevo.algorithms.{method.module}", method.settings) in classes:
+        module = sys.modules.get(method.module)  # no instance can exist before it is imported
+        if isinstance(settings, getattr(module, method.settings, ())):
             return name
     raise TypeError(f"{type(settings).__name__} is not the settings class of a registered method")
 

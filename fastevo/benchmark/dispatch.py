@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 
 from fastevo.benchmark.rows import Row
 from fastevo.benchmark.trial import Trial
-from fastevo.run import pools
+from fastevo.evaluation import pools
 
 _WORTH_A_TASK = 0.05  # seconds: quicker runs travel together
 _PATIENCE = 0.25  # seconds between looks at the progress bar and at Ctrl-C

@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 from fastevo import problems as catalogue
 from fastevo._checks import check_real, check_whole
 from fastevo.algorithms import registry
-from fastevo.algorithms.settings import PublishedSettings, Settings
 from fastevo.benchmark.layout import printable
 from fastevo.problems.catalogue import ENTRIES
-from fastevo.run.space import Space
+from fastevo.search.settings import PublishedSettings, Settings
+from fastevo.space.box import Space
 
 _LARGEST_SEED = 2**32 - 1  # a spreadsheet rounds longer numbers
 _MOST_SEEDS = 1_000_000

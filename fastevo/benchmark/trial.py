@@ -13,16 +13,16 @@ import numpy as np
 from fastevo._checks import check_choice, check_flag
 from fastevo._version import __version__
 from fastevo.algorithms import registry
-from fastevo.algorithms.settings import Settings
 from fastevo.api import _solve
 from fastevo.benchmark.layout import printable
 from fastevo.benchmark.plan import Case
 from fastevo.benchmark.rows import Curve, Row
+from fastevo.evaluation.constraints import read_constraints
+from fastevo.evaluation.evaluator import Evaluator
 from fastevo.problems import Problem
 from fastevo.run.arguments import Rules, read_setup
-from fastevo.run.constraints import read_constraints
-from fastevo.run.evaluator import Evaluator
 from fastevo.run.summary import summarise
+from fastevo.search.settings import Settings
 
 _POINTS_A_DECADE = 16
 _LONGEST_FAILURE = 500

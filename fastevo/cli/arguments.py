@@ -8,8 +8,8 @@ from typing import Any, NoReturn
 
 from fastevo._checks import suggestion
 from fastevo.algorithms.registry import METHODS, settings_class
-from fastevo.algorithms.settings import PublishedSettings, Settings
 from fastevo.cli.output import Exit
+from fastevo.search.settings import PublishedSettings, Settings
 
 METHOD_NAMES = ", ".join(METHODS)
 RUN_OPTIONS = ("max_evals", "max_generations", "max_time", "polish", "equality_tol", "on_error")

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import fastevo
-from fastevo.algorithms.settings import Settings
 from fastevo.cli import arguments
 from fastevo.cli.arguments import given, real, several, whole
 from fastevo.cli.loading import is_file, load_problem
 from fastevo.cli.output import Exit, complain, prints_diverted, show, show_json
+from fastevo.search.settings import Settings
 
 if TYPE_CHECKING:
     from fastevo.benchmark import Case, Table

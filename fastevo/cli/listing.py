@@ -7,9 +7,9 @@ from typing import Any
 
 from fastevo._checks import check_choice
 from fastevo.algorithms.registry import METHODS, settings_class
-from fastevo.algorithms.settings import PublishedSettings
 from fastevo.cli import output
 from fastevo.cli.output import Exit
+from fastevo.search.settings import PublishedSettings
 
 
 def declare(parser: argparse.ArgumentParser) -> None:

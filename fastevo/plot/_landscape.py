@@ -6,13 +6,13 @@ import numpy as np
 
 from fastevo._checks import check_whole
 from fastevo._typing import Flags, Floats
+from fastevo.evaluation.constraints import read_constraints
+from fastevo.evaluation.evaluator import Evaluator
+from fastevo.evaluation.outcome import join
 from fastevo.plot._canvas import axes, check_result
 from fastevo.problems import Problem
-from fastevo.run.constraints import read_constraints
-from fastevo.run.evaluator import Evaluator
-from fastevo.run.outcome import join
 from fastevo.run.result import Report
-from fastevo.run.space import Space
+from fastevo.space.box import Space
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -11,9 +11,9 @@ from fastevo._checks import check_flag, check_real, check_whole
 from fastevo._core.rng import SEED_WORDS
 from fastevo._typing import Floats, Words
 from fastevo.algorithms import registry
-from fastevo.algorithms.settings import Settings
 from fastevo.run.memory import check_memory
-from fastevo.run.space import Space
+from fastevo.search.settings import Settings
+from fastevo.space.box import Space
 
 DEFAULT_EVALS = 10_000
 """Evaluations a variable, with no stop rule."""

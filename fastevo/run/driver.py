@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fastevo.algorithms import registry
+from fastevo.evaluation.evaluator import Evaluator
+from fastevo.evaluation.serial import Serial, Sprinting
 from fastevo.run.arguments import Setup
 from fastevo.run.engine import Run
-from fastevo.run.evaluator import Evaluator
 from fastevo.run.progress import Bar
 from fastevo.run.result import Stop
-from fastevo.run.serial import Serial, Sprinting
 from fastevo.run.summary import summarise
 
 if TYPE_CHECKING:
@@ -67,8 +67,8 @@ class Driver:
 
     def _dispatcher(self, workers: Any, recorded: bool) -> Serial:
         if type(workers) is not int or workers != 1:
-            from fastevo.run.parallel import Parallel
-            from fastevo.run.pools import read_workers
+            from fastevo.evaluation.parallel import Parallel
+            from fastevo.evaluation.pools import read_workers
 
             if (workers := read_workers(workers)) != 1:
                 return Parallel(self._evaluator, recorded, workers)

@@ -12,12 +12,12 @@ from fastevo._core import box, scoring
 from fastevo._core.rng import Random
 from fastevo._typing import Floats
 from fastevo.algorithms import registry
-from fastevo.algorithms.task import Search, Task
+from fastevo.evaluation.outcome import Best, Loop, Outcome, Rank, join
 from fastevo.run.arguments import Rules, Setup
 from fastevo.run.history import Recorder
-from fastevo.run.outcome import Best, Loop, Outcome, Rank, join
-from fastevo.run.plan import Plan
+from fastevo.run.polish_schedule import Plan
 from fastevo.run.result import Stop
+from fastevo.search.task import Search, Task
 
 
 class Run:
@@ -68,7 +68,7 @@ class Run:
         setup = self.setup
         if setup.optima is None:
             return registry.search(self.task, setup.settings)
-        from fastevo.algorithms.optima import OptimaSearch
+        from fastevo.optima import OptimaSearch
 
         local, tol = setup.optima
         self.finder = OptimaSearch(

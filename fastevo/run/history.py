@@ -8,8 +8,8 @@ import numpy as np
 
 from fastevo._core import box, sorting
 from fastevo._typing import Floats
-from fastevo.algorithms.task import Task, Trace
-from fastevo.run.outcome import Best
+from fastevo.evaluation.outcome import Best
+from fastevo.search.task import Task, Trace
 
 _SHORT_RUN = 1024  # generations
 _STEP = 64  # in a longer run, each record comes 1/64 later than the last

@@ -4,7 +4,7 @@ import contextlib
 import os
 import resource
 
-from fastevo.algorithms.settings import Settings
+from fastevo.search.settings import Settings
 
 _CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
 

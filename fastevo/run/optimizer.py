@@ -12,15 +12,15 @@ from numpy.typing import ArrayLike
 
 from fastevo._checks import suggests_keywords
 from fastevo._typing import Floats
-from fastevo.algorithms.settings import Settings
+from fastevo.evaluation.constraints import StandardForm, read_constraints
+from fastevo.evaluation.evaluator import ConstraintValues
+from fastevo.evaluation.outcome import Outcome
+from fastevo.evaluation.return_values import as_rows, as_values
 from fastevo.run.arguments import Rules, read_setup
-from fastevo.run.constraints import StandardForm, read_constraints
-from fastevo.run.evaluator import ConstraintValues
-from fastevo.run.outcome import Outcome
 from fastevo.run.result import Result, Stop
-from fastevo.run.returns import as_rows, as_values
 from fastevo.run.summary import summarise
 from fastevo.run.transcript import Transcript
+from fastevo.search.settings import Settings
 
 if TYPE_CHECKING:
     from fastevo.run.checkpoint.recording import Recording

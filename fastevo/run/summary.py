@@ -7,9 +7,9 @@ import numpy as np
 
 from fastevo._typing import Floats
 from fastevo.algorithms import registry
-from fastevo.algorithms.task import INFEASIBLE
 from fastevo.run.engine import Run
 from fastevo.run.result import REASONS, Optima, Result, Stop
+from fastevo.search.task import INFEASIBLE
 
 
 def _failure(run: Run) -> str | None:

@@ -17,11 +17,11 @@ def start(fun, points, axes, unit=1.0, edge=100.0):
     return Descents(points, fun(points), axes, unit, -edges, edges)
 
 
-def step(descents, fun, hope=np.inf):
+def step(descents, fun, lookahead=np.inf):
     descents.learn(fun(descents.probe()))
     while len(trials := descents.trials()):
         descents.judge(fun(trials))
-    descents.advance(np.inf, hope, 1)
+    descents.advance(np.inf, lookahead, 1)
 
 
 @dims
@@ -97,7 +97,7 @@ def test_hopeless_failed_and_abandoned_descents_stop():
 
     descents = start(fun, np.array([[1.0, 2], [20, 1], [60, 1]]), np.eye(2) / 10, unit=0.0)
     assert len(descents.probe()) == 8
-    step(descents, fun, hope=10)
+    step(descents, fun, lookahead=10)
     assert len(descents.probe()) == 2
     descents.abandon(np.zeros(2), 1e3, 0.1)
     assert len(descents.probe()) == 2

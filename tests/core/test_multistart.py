@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fastevo._core.multistart import State
-from fastevo._core.multistart_bfgs import Descents
+from fastevo._core.multistart_bfgs import ProjectedDescents
 from fastevo._core.multistart_es import Strategies
 
 DIMS = [1, 2, 3, 8, 9, 17]
@@ -23,7 +23,7 @@ def arguments(fun, dim, count=5, reach=0.05):
 
 
 def descents(fun, dim, fixed=(), **options):
-    return Descents(*arguments(fun, dim, **options), np.isin(np.arange(dim), fixed), 1.0)
+    return ProjectedDescents(*arguments(fun, dim, **options), np.isin(np.arange(dim), fixed), 1.0)
 
 
 @pytest.fixture
@@ -86,7 +86,7 @@ def test_checks_its_arrays(either):
         searches.tell(np.zeros(len(searches.ask()) + 1))
     points, scores, reaches, low, high = arguments(bowl, 3)
     with pytest.raises(ValueError, match="elements"):
-        Descents(points, scores[1:], reaches, low, high, np.zeros(3, bool), 1.0)
+        ProjectedDescents(points, scores[1:], reaches, low, high, np.zeros(3, bool), 1.0)
 
 
 @pytest.mark.parametrize("dim", DIMS[1:])

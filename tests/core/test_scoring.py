@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fastevo._core import scoring
-from fastevo.algorithms.task import INFEASIBLE
+from fastevo.search.task import INFEASIBLE
 
 VALUES = [-np.inf, -1e308, -1.0, 0.0, 1e-300, 2.0, 1e300, 1e305, 1.7e308, np.inf, np.nan]
 

@@ -14,9 +14,9 @@ from optuna.trial import FrozenTrial, TrialState
 
 from fastevo._checks import check_whole
 from fastevo.algorithms import registry
-from fastevo.algorithms.settings import PublishedSettings, Settings
 from fastevo.integrations.optuna.search import Score, Search, Shares
 from fastevo.integrations.optuna.shares import levels, to_share, to_value
+from fastevo.search.settings import PublishedSettings, Settings
 
 _STARTS = 10
 """How many of the best finished trials a new search begins from."""

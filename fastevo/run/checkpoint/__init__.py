@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fastevo._typing import Floats
+from fastevo.evaluation.outcome import Outcome, join
 from fastevo.run.checkpoint.journal import CheckpointError, Journal
-from fastevo.run.outcome import Outcome, join
 
 __all__ = ["CheckpointError", "read_checkpoint"]
 

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from fastevo.algorithms import registry
+from fastevo.evaluation.evaluator import Evaluator
+from fastevo.evaluation.outcome import Outcome
 from fastevo.run.arguments import Setup
 from fastevo.run.checkpoint.journal import Journal
-from fastevo.run.evaluator import Evaluator
-from fastevo.run.outcome import Outcome
 
 _MOST_PARTS = 500_000
 

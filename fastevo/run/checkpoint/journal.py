@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastevo._typing import Floats
-from fastevo.run.outcome import Outcome
+from fastevo.evaluation.outcome import Outcome
 
 APPLICATION_ID = int.from_bytes(b"fEvo")
 FORMAT_VERSION = 1

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from fastevo._version import __version__
+from fastevo.evaluation.evaluator import Evaluator
+from fastevo.evaluation.outcome import Outcome, join
 from fastevo.run.arguments import Setup
 from fastevo.run.checkpoint import identity, replay
 from fastevo.run.checkpoint.journal import Block, CheckpointError, Journal
 from fastevo.run.engine import Run
-from fastevo.run.evaluator import Evaluator
-from fastevo.run.outcome import Outcome, join
 
 _INTERVAL = 0.2  # seconds between commits, each of which waits for the disk
 _UNSAVED_BYTES = 2**23

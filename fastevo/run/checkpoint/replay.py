@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from fastevo._core import scoring, sorting
+from fastevo.evaluation.outcome import join
 from fastevo.run.arguments import Rules, Setup
 from fastevo.run.checkpoint.journal import Block, Journal
 from fastevo.run.engine import Run
-from fastevo.run.outcome import join
 from fastevo.run.result import Stop
 
 _RESTART_POINTS = 50

@@ -1,0 +1,1 @@
+"""What the niche GA and the immune method share: chromosomes of bits, kept in niches."""

@@ -1,0 +1,176 @@
+"""Objectives that run without Python: Numba functions and C pointers."""
+
+import ctypes
+import functools
+import sys
+from typing import Any
+
+import numpy as np
+
+from fastevo._core import calls
+from fastevo._typing import Floats
+from fastevo.evaluation.outcome import Loop
+
+_SIGNATURES = {"double(int,double*)": False, "double(int,double*,void*)": True}
+_WANTED = "a C function given as fun must be double f(int n, double *x[, void *data])"
+
+
+def _is(value: object, module: str, name: str) -> bool:
+    """`isinstance`, without importing a module that the user has not imported."""
+    return isinstance(value, getattr(sys.modules.get(module), name, ()))
+
+
+def _is_cffi(value: object) -> bool:
+    return _is(value, "_cffi_backend", "_CDataBase")
+
+
+def _is_cfunc(fun: object) -> bool:
+    return _is(fun, "numba.core.ccallback", "CFunc")
+
+
+def is_pointer(fun: object) -> bool:
+    return (
+        isinstance(fun, ctypes._CFuncPtr)  # type: ignore[attr-defined]
+        or _is_cffi(fun)
+        or _is_cfunc(fun)
+        or _is(fun, "scipy", "LowLevelCallable")
+    )
+
+
+def has_own_threads(fun: object) -> bool:
+    """Numba's default thread pool aborts the process if two threads enter it at once."""
+    return bool(getattr(fun, "targetoptions", {}).get("parallel"))
+
+
+def _ctypes_signature(fun: Any) -> str:
+    def spell(kind: Any) -> str:
+        if getattr(kind, "_dtype_", None) is np.dtype(np.float64):  # NumPy's `ndpointer`
+            return "double*"
+        names = {ctypes.c_int: "int", ctypes.c_double: "double", ctypes.c_void_p: "void*"}
+        return names.get(kind, "double*" if kind is ctypes.POINTER(ctypes.c_double) else repr(kind))
+
+    if fun.argtypes is None:
+        raise TypeError(
+            f"{_WANTED}. Declare it so: fun.restype = ctypes.c_double; "
+            "fun.argtypes = (ctypes.c_int, ctypes.POINTER(ctypes.c_double))"
+        )
+    return f"{spell(fun.restype)}({','.join(map(spell, fun.argtypes))})"
+
+
+def _address(pointer: Any) -> int:
+    if isinstance(pointer, np.ndarray) and pointer.flags.c_contiguous:
+        return pointer.ctypes.data
+    if _is_cffi(pointer):
+        return int(sys.modules["_cffi_backend"].FFI().cast("uintptr_t", pointer))
+    if isinstance(pointer, ctypes.Structure | ctypes.c_double | ctypes.c_int):
+        return ctypes.addressof(pointer)
+    if type(pointer).__module__ != "builtins" or type(pointer).__name__ == "CArgObject":
+        try:
+            return ctypes.cast(pointer, ctypes.c_void_p).value or 0
+        except ctypes.ArgumentError:
+            pass
+    raise TypeError(
+        "args must hold the C function's data as a contiguous NumPy array, or as a ctypes or cffi "
+        f"pointer, not as {type(pointer).__name__}"
+    )
+
+
+def _data_address(args: tuple[Any, ...], takes_data: bool, default: int = 0) -> int | None:
+    if len(args) > takes_data:
+        raise TypeError("args: a C function takes at most one extra argument, its void *data")
+    if not takes_data:
+        return None
+    return _address(args[0]) if args else default
+
+
+def _pointer_loop(fun: Any, args: tuple[Any, ...]) -> Loop:
+    data = 0
+    if _is(fun, "scipy", "LowLevelCallable"):
+        signature = fun.signature
+        address, data = calls.open_capsule(tuple.__getitem__(fun, 0))
+    elif _is_cffi(fun):
+        signature = sys.modules["_cffi_backend"].typeof(fun).cname.replace("(*)", "")
+        address = _address(fun)
+    else:
+        signature, address = _ctypes_signature(fun), _address(fun)
+    takes_data = _SIGNATURES.get(signature.replace(" ", ""))
+    if takes_data is None:
+        raise TypeError(f"{_WANTED}, not {signature}")
+    if not address:
+        raise ValueError("fun is a null pointer")
+    extra = _data_address(args, takes_data, data)
+    return lambda points, values, seconds: (
+        calls.call_pointer(address, extra, points, values, seconds),
+        None,
+    )
+
+
+@functools.lru_cache(maxsize=32)
+def _numba_rows(fun: Any) -> Any:
+    """Compiles the loop around `fun`, so that Numba can inline it and pass its exceptions on."""
+    import numba
+
+    expired = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_double)(calls.EXPIRED_ADDRESS)
+
+    def rows(points: Floats, values: Floats, done: Any, deadline: float, args: Any) -> None:
+        x = np.empty(points.shape[1])
+        for i in range(len(points)):
+            for j in range(len(x)):
+                x[j] = points[i, j]
+            values[i] = fun(x, *args)
+            done[0] = i + 1
+            if expired(deadline):
+                break
+
+    return numba.njit(rows, nogil=True)
+
+
+def _numba_loop(fun: Any, args: tuple[Any, ...]) -> Loop | None:
+    from numba import typeof
+    from numba.core.errors import NumbaError
+
+    rows = _numba_rows(fun)
+    try:
+        example = np.empty((2, 2)), np.empty(2), np.zeros(1, np.intp), 0.0, args
+        entry = rows.compile(tuple(map(typeof, example)))
+    except (NumbaError, ValueError):
+        return None  # called from Python, it either works or says what is wrong
+
+    def loop(points: Floats, values: Floats, seconds: float) -> tuple[int, BaseException | None]:
+        done = np.zeros(1, np.intp)
+        try:
+            entry(points, values, done, calls.deadline_in(seconds), args)
+        except BaseException as error:
+            return done.item(), error
+        return done.item(), None
+
+    return loop
+
+
+@functools.lru_cache(maxsize=32)
+def _cfunc_as_njit(fun: Any) -> Any:
+    """A `cfunc` prints an exception and returns 0, which would pass for a value. This raises it."""
+    import numba
+
+    options = {**fun._compiler.targetoptions, "nopython": True}
+    inner = numba.jit(fun._sig, locals=fun._compiler.locals, **options)(fun.__wrapped__)
+    return numba.njit(lambda x, *data: inner(len(x), x.ctypes, *data))
+
+
+def _cfunc_loop(fun: Any, args: tuple[Any, ...]) -> Loop:
+    _pointer_loop(fun.ctypes, args)  # checks the signature and the data
+    data = _data_address(args, len(fun.ctypes.argtypes) == 3)
+    loop = _numba_loop(_cfunc_as_njit(fun), () if data is None else (np.uintp(data),))
+    return loop or _pointer_loop(fun.ctypes, args)
+
+
+def native_loop(fun: Any, args: tuple[Any, ...]) -> Loop | None:
+    """A loop that calls `fun` without the GIL, or `None` if `fun` needs Python.
+
+    The caller keeps `fun` and `args` alive.
+    """
+    if _is(fun, "numba.core.dispatcher", "Dispatcher"):
+        return None if fun.targetoptions.get("forceobj") else _numba_loop(fun, args)
+    if _is_cfunc(fun):
+        return _cfunc_loop(fun, args)
+    return _pointer_loop(fun, args) if is_pointer(fun) else None

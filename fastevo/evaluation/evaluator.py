@@ -1,0 +1,201 @@
+"""Calling the user's objective and constraints. This runs wherever the work is, in workers too."""
+
+import math
+import reprlib
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fastevo._core import calls
+from fastevo._typing import Floats
+from fastevo.evaluation import compiled
+from fastevo.evaluation.constraints import Constraint, StandardForm
+from fastevo.evaluation.outcome import Loop, Outcome
+from fastevo.evaluation.return_values import as_reals, as_rows, as_value, as_values
+from fastevo.problems import Problem
+
+
+def _or_else(fallback: Any, fun: Callable[..., Any], *args: Any) -> Any:
+    try:
+        return fun(*args)
+    except Exception:
+        return fallback
+
+
+def _skipping_failures(
+    loop: Loop, points: Floats, values: Floats, seconds: float
+) -> tuple[int, BaseException | None]:
+    done, error = loop(points, values, seconds)
+    if not isinstance(error, Exception):
+        return done, error
+    values[done] = math.nan
+    return done + 1, None
+
+
+_FAILED = object()
+
+
+class ConstraintValues:
+    """Gathers the constraints' values for some points. With `lenient`, a failure gives NaN."""
+
+    def __init__(self, form: StandardForm, lenient: bool) -> None:
+        self._form, self._lenient = form, lenient
+        self._rows: dict[Constraint, list[Any]] = {c: [] for c in form.constraints if not c.batch}
+
+    def _call(self, constraint: Constraint, x: Floats) -> Any:
+        if self._lenient:
+            return _or_else(_FAILED, constraint.fun, x.copy(), *constraint.args)
+        return constraint.fun(x.copy(), *constraint.args)
+
+    def add(self, x: Floats) -> None:
+        """Calls the constraints that take one point at a time."""
+        for constraint, rows in self._rows.items():
+            row = self._call(constraint, x)
+            if row is not _FAILED:
+                source = f"the value of {constraint.name}"
+                row = [row] if isinstance(row, float) else as_reals(row, source, "real").ravel()
+            rows.append(row)
+
+    def _block(self, constraint: Constraint, points: Floats) -> Floats | None:
+        source = f"the values of {constraint.name}"
+        if not constraint.batch:
+            rows = self._rows[constraint][: len(points)]
+        elif (block := self._call(constraint, points)) is not _FAILED:
+            return as_rows(block, len(points), source)
+        else:
+            rows = [self._call(constraint, x[None]) for x in points]
+            rows = [row if row is _FAILED else as_rows(row, 1, source)[0] for row in rows]
+        widths = {len(row) for row in rows if row is not _FAILED}
+        if len(widths) > 1:
+            raise ValueError(f"{constraint.name} must give as many values at every point: {widths}")
+        if not widths:
+            return None
+        unknown = np.full(widths.pop(), np.nan)
+        return np.array([unknown if row is _FAILED else row for row in rows])
+
+    def outcome(self, points: Floats, values: Floats) -> Outcome:
+        """Calls the constraints that take rows, and puts everything together."""
+        blocks = []
+        for constraint in self._form.constraints:
+            block = self._block(constraint, points)
+            if block is None:
+                return Outcome(np.full(len(points), np.nan))
+            if self._lenient:
+                values[np.isnan(block).any(axis=1)] = np.nan
+            blocks.append(block)
+        return Outcome(values, *self._form(blocks))
+
+
+class Evaluator:
+    """An objective of any kind with its constraints. It can be pickled if they can.
+
+    Attributes:
+        native: Whether the objective runs without the GIL, so that threads share the work.
+        whole: Whether the objective takes many points in one call, which cannot be cut short.
+        loop: All that an evaluation takes, if there are no constraints.
+    """
+
+    def __init__(
+        self,
+        fun: Any,
+        args: tuple[Any, ...],
+        batch: bool,
+        constraints: Sequence[Constraint],
+        lenient: bool,
+    ) -> None:
+        self.recipe = fun, args, batch, constraints, lenient
+        self._fun, self._args, self._lenient = fun, args, lenient
+        self._form = StandardForm(constraints)
+        self._pointwise = any(not constraint.batch for constraint in constraints)
+        if isinstance(fun, Problem):
+            if args:
+                raise TypeError("args must be empty, since fun is a catalogue problem")
+            self._objective: Loop = self._catalogue
+            self.whole = self.native = not self._pointwise
+        elif batch and compiled.is_pointer(fun):
+            raise ValueError("batch must be False, since a C function takes one point at a time")
+        elif not callable(fun) and not compiled.is_pointer(fun):
+            hint = f": use fastevo.problems.get({fun!r})" if isinstance(fun, str) else ""
+            raise TypeError(f"fun must be a function or a problem, not {reprlib.repr(fun)}{hint}")
+        elif batch:
+            self._objective, self.whole, self.native = self._batch, True, False
+        elif loop := compiled.native_loop(fun, args):
+            self._objective = partial(_skipping_failures, loop) if lenient else loop
+            self.whole, self.native = False, not compiled.has_own_threads(fun)
+        else:
+            fun = partial(_or_else, math.nan, fun) if lenient else fun
+            self._objective = partial(calls.call_python, fun, args, as_value)
+            self.whole = self.native = False
+        self.loop = None if constraints else self._objective
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Evaluator, self.recipe
+
+    def __call__(self, points: Floats, seconds: float) -> Outcome:
+        """Evaluates the leading rows of `points`: at least one, and more until `seconds` are over.
+
+        An exception comes back in the outcome, with the evaluations that went before it.
+        """
+        values = np.empty(len(points))
+        if not self._form.constraints:
+            done, error = self._objective(points, values, seconds)
+            return Outcome(values[:done], error=error)
+
+        gathered = ConstraintValues(self._form, self._lenient)
+        if self._pointwise and not self.whole:
+            # The constraints follow the objective at each point, so that they can share its work.
+            one = partial(self._one_point, gathered)
+            done, error = calls.call_python(one, (), as_value, points, values, seconds)
+        else:
+            done, error = self._objective(points, values, seconds)
+            if self._pointwise and done:
+                spare = np.empty(done)
+                add = partial(self._constraints_only, gathered)
+                done, failure = calls.call_python(add, (), float, points[:done], spare, math.inf)
+                error = failure or error
+        try:
+            outcome = (
+                gathered.outcome(points[:done], values[:done]) if done else Outcome(values[:0])
+            )
+        except Exception as failure:
+            return Outcome(values[:0], error=failure)
+        outcome.error = error
+        return outcome
+
+    def _one_point(self, gathered: ConstraintValues, x: Floats) -> float:
+        value = np.empty(1)
+        _, error = self._objective(x[None], value, 0.0)
+        if error is not None:
+            raise error
+        gathered.add(x)
+        return value.item()
+
+    @staticmethod
+    def _constraints_only(gathered: ConstraintValues, x: Floats) -> float:
+        gathered.add(x)
+        return 0.0
+
+    def _catalogue(self, points: Floats, values: Floats, seconds: float) -> tuple[int, None]:
+        self._fun._fill(points, values)
+        return len(points), None
+
+    def _batch(
+        self, points: Floats, values: Floats, seconds: float
+    ) -> tuple[int, BaseException | None]:
+        try:
+            try:
+                returned = self._fun(points.copy(), *self._args)
+            except Exception:
+                if not self._lenient:
+                    raise
+                returned = [self._alone(x) for x in points] if len(points) > 1 else [math.nan]
+            values[:] = as_values(returned, len(points), "with batch=True, the values of fun")
+        except BaseException as error:
+            return 0, error
+        return len(points), None
+
+    def _alone(self, x: Floats) -> float:
+        """Tries one point of a batch that failed, to tell the points at fault from the others."""
+        return as_value(_or_else(math.nan, self._fun, x[None].copy(), *self._args))

@@ -1,0 +1,54 @@
+"""The search behind `find_optima`.
+
+An explorer proposes starting points: `portfolio` for `"auto"`, and `exploration` for any other
+method. `refinement` takes them to minima, and `archive` keeps each minimum once. Distances are
+shares of the box throughout.
+"""
+
+import numpy as np
+
+from fastevo._typing import Floats
+from fastevo.algorithms import registry
+from fastevo.optima import connected, exploration, portfolio
+from fastevo.optima.refinement import Refiner
+from fastevo.optima.tolerances import Tolerances
+from fastevo.search.settings import Settings
+from fastevo.search.task import Search, Task
+
+__all__ = ["OptimaSearch"]
+
+
+class OptimaSearch:
+    """Finds the distinct optima of a task.
+
+    Args:
+        local: Whether the local optima are wanted too.
+        tol: How far above the best score an optimum is still global. `None` follows the objective.
+        polish: Whether SciPy's SLSQP may follow the constraints.
+    """
+
+    def __init__(
+        self, task: Task, settings: Settings, *, local: bool, tol: float | None, polish: bool
+    ) -> None:
+        self._task, self._settings = task, settings
+        self._refiner = Refiner(task, Tolerances(task, tol, local, polish))
+
+    def search(self) -> Search:
+        if registry.name_of(self._settings) == "auto":
+            return portfolio.Portfolio(self._refiner).search()
+        return exploration.search(self._refiner, self._settings)
+
+    def found(self) -> tuple[Floats, Floats]:
+        """The optima so far and their scores, best first, from the best point of the run on."""
+        task, archive = self._task, self._refiner.archive
+        rows = connected.representatives(self._refiner)
+        if not len(rows) or archive.scores[rows[0]] <= task.best_score:
+            return archive.points[rows], archive.scores[rows]
+        optima, groups = archive.optima(), archive.notes["group"]
+        distances = np.linalg.norm((archive.points[optima] - task.best_x) / task.width, axis=1)
+        nearest = optima[distances.argmin()]
+        gain = archive.scores[nearest] - task.best_score
+        if gain <= self._refiner.tolerances.margin or distances.min() < 1e-3:  # only a better copy
+            rows = rows[groups[rows] != groups[nearest]]
+        points = np.vstack([task.best_x, archive.points[rows]])
+        return points, np.append(task.best_score, archive.scores[rows])

@@ -1,0 +1,1 @@
+"""The ways in which `find_optima` proposes starting points."""

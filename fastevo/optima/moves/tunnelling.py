@@ -1,0 +1,37 @@
+"""A move that searches a landscape in which the known optima have been filled in.
+
+The idea is from Levy and Montalvo, "The tunneling algorithm for the global minimization of
+functions". Dividing the height above the best score by the distance to the nearest known optimum
+leaves every unknown global optimum at 0, and widens its funnel at the cost of the known ones.
+"""
+
+import math
+
+import numpy as np
+
+from fastevo._core.kdtree import Tree
+from fastevo._core.multistart import State
+from fastevo.optima.moves.sampling import uniform
+from fastevo.optima.refinement import STOPPED, Refiner
+from fastevo.search.task import INFEASIBLE, Search
+
+
+def tunnel(refiner: Refiner, allowance: float) -> Search:
+    """Evolves wide clouds on that landscape, and those that narrow, on the true one."""
+    task, archive = refiner.task, refiner.archive
+    known = Tree(archive.points[archive.optima()], task.width)
+    level = task.best_score if task.best_score < INFEASIBLE else 0.0
+    power = 0.3 + 0.8 * task.random.random()
+    count = refiner.affordable(allowance / 1.5, evolve=True)
+    reaches = math.sqrt(task.dim) * 0.12 * 0.3 ** uniform(task, count)
+    clouds = refiner.strategies(task.sample(count), np.full(count, np.inf), reaches)
+    clouds.goal, narrow, end = 0.0, 0.2 * reaches, task.nfev + 2 * allowance
+    while len(points := clouds.ask()) and task.nfev < end:
+        scores = yield points
+        distances = known.nearest(points, 1)[1][:, 0].clip(1e-9, task.dim)
+        clouds.tell(np.where(scores < INFEASIBLE, (scores - level) / distances**power, scores))
+        clouds.states[clouds.reaches < narrow] = State.STOPPED
+    rows = np.flatnonzero((clouds.states == STOPPED) | (clouds.scores < 0))
+    yield from refiner.refine(
+        clouds.points[rows], np.full(len(rows), np.inf), clouds.reaches[rows], evolve=True
+    )

@@ -1,0 +1,250 @@
+"""From starting points to minima: many local searches at once, each ended as early as it can be.
+
+A quasi-Newton descent is the cheapest, so it goes first. Where it meets a constraint, SLSQP takes
+over, and where it meets a kink, a flat or noise, an evolution strategy.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastevo._core.multistart import Searches, State
+from fastevo._core.multistart_bfgs import ProjectedDescents
+from fastevo._core.multistart_es import Strategies
+from fastevo._typing import Floats, Indices, Octets
+from fastevo.optima.archive import Archive
+from fastevo.optima.taboo import Taboo
+from fastevo.optima.tolerances import Tolerances
+from fastevo.search import integers
+from fastevo.search.task import INFEASIBLE, Search, Task
+from fastevo.solvers.scipy_bridge import slsqp
+
+SETTLED, ROUGH, STOPPED = int(State.SETTLED), int(State.ROUGH), int(State.STOPPED)
+MOST_BLUR = 1e-3
+MEMORY = 2**22
+"""How many numbers a sample or the searches of one wave may hold."""
+
+
+@dataclass
+class Wave:
+    """Searches that run together: where each stands, its first and last reach, and its state."""
+
+    points: Floats
+    scores: Floats
+    reaches: Floats
+    blur: Floats
+    states: Octets
+
+    @classmethod
+    def start(cls, points: Floats, scores: Floats, reaches: Floats) -> "Wave":
+        states = np.full(len(points), State.RUNNING, dtype=np.uint8)
+        return cls(points.copy(), scores.copy(), reaches, reaches.copy(), states)
+
+    def where(self, state: int) -> Indices:
+        return np.flatnonzero(self.states == state)
+
+
+class Refiner:
+    """Runs local searches, and puts what they find into its archive.
+
+    Attributes:
+        population: How many samples a generation of an evolution strategy has.
+        thrift: Divides the number of searches that an allowance pays for.
+        follows_constraints: Whether SLSQP is in use.
+    """
+
+    def __init__(self, task: Task, tolerances: Tolerances) -> None:
+        self.task, self.tolerances, self.archive = task, tolerances, Archive(task, tolerances)
+        self.population = 6 + int(3 * math.log(task.dim))
+        self.thrift = 1
+        self._x0_waits = True
+        self._descents = self._rough = 0
+        self._polish = tolerances.polish and not task.integer.all()
+        self._costs = {False: 12.0 * (task.dim + 1), True: self.population * (30.0 + 6 * task.dim)}
+
+    @property
+    def follows_constraints(self) -> bool:
+        return self._polish and self.task.constrained
+
+    @property
+    def smooth(self) -> bool:
+        """Whether nearly all descents have run their course."""
+        return self._rough <= 0.03 * self._descents
+
+    @property
+    def remaining(self) -> float:
+        task = self.task
+        return math.inf if task.max_evals is None else task.max_evals - task.nfev
+
+    def cost(self, *, evolve: bool = False) -> float:
+        """How many evaluations a search takes, going by the last ones."""
+        return self._costs[evolve]
+
+    def affordable(self, allowance: float, *, evolve: bool = False) -> int:
+        """How many searches `allowance` pays for. At least one."""
+        dim = self.task.dim
+        room = MEMORY // (dim * (dim + 2 * self.population + 8))
+        return max(1, int(min(allowance / self.thrift / self._costs[evolve], room)))
+
+    def refine_unknown(self, points: Floats, scores: Floats, reaches: Floats, count: int) -> Search:
+        """Refines the first `count` points that lie in no known basin."""
+        # In many variables, nearly every line from a random point to a minimum falls all the way.
+        rows = np.arange(min(count, len(points)) if self.task.dim > 40 else 0)
+        start, size = 0, count
+        while start < min(len(points), 7 * count) and len(rows) < min(count, len(points)):
+            part = slice(start, start + size)
+            known = yield from self.archive.explains(points[part], scores[part])
+            rows = np.concatenate([rows, start + np.flatnonzero(~known)])[:count]
+            start, size = start + size, 2 * size
+        yield from self.refine(points[rows], scores[rows], reaches[rows])
+
+    def refine(
+        self,
+        points: Floats,
+        scores: Floats,
+        reaches: Floats,
+        *,
+        evolve: bool = False,
+        spacings: Floats | None = None,
+    ) -> Search:
+        """Searches from each point, at first within its reach, which is a share of the box.
+
+        With `evolve`, no descent goes first, and a point not yet evaluated may score infinity.
+        The archive notes each minimum's `spacings`, or else its reach, for later searches near it.
+        """
+        if not len(points):
+            return
+        yield from self.tolerances.measure_noise()
+        task, before = self.task, self.task.nfev
+        wave, everyone = Wave.start(points, scores, reaches), np.arange(len(points))
+        if evolve:
+            yield from self._evolve(wave, everyone, reaches)
+        else:
+            yield from self._descend_freely(wave, everyone)
+            self._descents += len(points)
+            if len(rough := wave.where(ROUGH)):
+                self._rough += len(rough)
+                yield from self._rescue(wave, rough)
+        if task.integer.any():
+            yield from self._walk(wave)
+        rows = np.flatnonzero(wave.states != STOPPED)
+        settled = wave.states[rows] == SETTLED
+        blur = np.where(settled, 0.0, np.fmin(wave.blur[rows], MOST_BLUR))
+        spacings = (reaches if spacings is None else spacings)[rows]
+        yield from self.archive.add(wave.points[rows], wave.scores[rows], settled, blur, spacings)
+        if not len(wave.where(State.RUNNING)):
+            cost = max((task.nfev - before) / len(points), task.dim)
+            self._costs[evolve] += (cost - self._costs[evolve]) / 2
+
+    def catch_up(self) -> Search:
+        """Refines `x0`, and the best point of the run if a probe met it below every minimum."""
+        task, archive = self.task, self.archive
+        if self._x0_waits:
+            self._x0_waits, order = False, np.argsort(task.x0_scores, kind="stable")
+            count, reaches = self.affordable(self.remaining / 2), np.full(len(order), 1e-3)
+            yield from self.refine(
+                task.x0[order[:count]], task.x0_scores[order[:count]], reaches[:count]
+            )
+        lowest = archive.scores[0] if len(archive) else INFEASIBLE
+        if task.best_score < lowest - self.tolerances.margin:
+            yield from self.refine(task.best_x[None], np.array([task.best_score]), np.array([1e-3]))
+
+    def descend(self, wave: Wave, rows: Indices) -> Search:
+        """Takes those rows of the wave as far as gradients lead."""
+        yield from self._descend_freely(wave, rows)
+        yield from self._follow_constraints(wave, rows[wave.states[rows] == ROUGH])
+
+    def _descend_freely(self, wave: Wave, rows: Indices) -> Search:
+        task = self.task
+        descents = ProjectedDescents(
+            wave.points[rows], wave.scores[rows], wave.blur[rows], task.low, task.high,
+            task.integer, self.tolerances.relief,
+        )  # fmt: skip
+        yield from self._follow(descents, wave, rows)
+
+    def _rescue(self, wave: Wave, rows: Indices) -> Search:
+        """Goes on where descents failed: from the best ends, and from all near the goal."""
+        known = yield from self.archive.explains(wave.points[rows], wave.scores[rows])
+        wave.states[rows[known]] = STOPPED
+        yield from self._follow_constraints(wave, rows[~known])
+        if self.follows_constraints and self.task.equality.any():
+            return
+        rows = wave.where(ROUGH)
+        rows = rows[np.argsort(wave.scores[rows], kind="stable")]
+        rows = rows[: self.affordable(self.remaining / 2, evolve=True)]
+        count = np.count_nonzero(wave.scores[rows] <= self.tolerances.near_goal)
+        near, far = rows[:count], rows[count : 1 + len(wave.scores) // 4]
+        close = np.clip(100 * wave.blur[near], 1e-6, 0.3 * wave.reaches[near])
+        yield from self._evolve(wave, near, close)
+        yield from self._evolve(wave, far, 0.3 * wave.reaches[far])
+
+    def strategies(self, points: Floats, scores: Floats, reaches: Floats) -> Strategies:
+        task, resolution = self.task, self.tolerances.resolution
+        return Strategies(
+            points, scores, reaches, task.low, task.high, task.random, self.population, resolution
+        )
+
+    def _evolve(self, wave: Wave, rows: Indices, reaches: Floats) -> Search:
+        """Evolves those rows. A descent then adds the last digits, and lands on a bound exactly."""
+        if not len(rows):
+            return
+        strategies = self.strategies(wave.points[rows], wave.scores[rows], reaches)
+        yield from self._follow(strategies, wave, rows, Taboo(self.task, self.archive))
+        integers.snap(self.task, wave.points)
+        self.tolerances.see_cusp(wave.scores[rows][wave.blur[rows] < 1e-14].min(initial=np.inf))
+        if len(settled := rows[wave.states[rows] == SETTLED]):
+            wave.blur[settled] = np.maximum(100 * wave.blur[settled], 1e-6).clip(max=MOST_BLUR)
+            yield from self.descend(wave, settled)
+            wave.states[settled] = SETTLED
+
+    def _follow(
+        self, searches: Searches, wave: Wave, rows: Indices, taboo: Taboo | None = None
+    ) -> Search:
+        """Runs the searches to their end, or until only the archive's tests can still be paid."""
+        task, reserve, step, best = self.task, 6 * len(rows), 0, math.nan
+        while len(points := searches.ask()) and len(points) + reserve <= self.remaining:
+            scores = yield points
+            if task.best_score != best:
+                best, searches.goal = (
+                    task.best_score,
+                    self.tolerances.goal + 1e-4 * self.tolerances.relief,
+                )
+            searches.tell(scores)
+            step += 1
+            if taboo and step % 8 == 0:
+                taboo.enforce(searches)
+        wave.points[rows], wave.scores[rows] = searches.points, searches.scores
+        wave.blur[rows], wave.states[rows] = searches.reaches, searches.states
+
+    def _follow_constraints(self, wave: Wave, rows: Indices) -> Search:
+        if self.follows_constraints:
+            for row in rows:
+                yield from self._slsqp(wave, row)
+
+    def _slsqp(self, wave: Wave, row: int) -> Search:
+        """It has settled unless a random point close by is better still."""
+        task, tolerances = self.task, self.tolerances
+        allowance = self.remaining - 6 * len(wave.scores) - (count := 4 * task.dim + 8)
+        if allowance < count or wave.scores[row] == math.inf:
+            return
+        before, most = task.nfev, min(allowance, (task.dim + 1) * (50 + 5 * task.dim))
+        x, score = yield from slsqp.refine(task, wave.points[row], most, tolerances.goal)
+        if score < wave.scores[row]:
+            wave.points[row], wave.scores[row] = x, score
+        if score < INFEASIBLE and task.nfev - before + count < allowance:
+            steps = task.random.normal(np.empty((count, task.dim))) * (1e-4 * task.width)
+            around = yield wave.points[row] + steps * ~task.integer
+            if around.min() >= wave.scores[row] - tolerances.margin:
+                wave.states[row] = SETTLED
+
+    def _walk(self, wave: Wave) -> Search:
+        """Improves the integers and the other variables by turns."""
+        rows = np.flatnonzero(wave.states != STOPPED)
+        while len(rows):
+            points, scores = wave.points[rows], wave.scores[rows]
+            moved = yield from integers.walk(self.task, points, scores)
+            wave.points[rows], wave.scores[rows] = points, scores
+            rows = rows[moved]
+            wave.blur[rows] = wave.reaches[rows]
+            yield from self.descend(wave, rows)

@@ -1,0 +1,1 @@
+"""The contract between a search and its run, and the scheduler under every search."""

@@ -1,0 +1,46 @@
+"""Helpers for searches that are made of other searches."""
+
+from collections.abc import Callable
+from contextlib import closing, suppress
+from typing import TypeAlias, TypeVar
+
+from fastevo._typing import Floats
+from fastevo.search.task import INFEASIBLE, Steps
+
+_T = TypeVar("_T")
+Found: TypeAlias = tuple[Floats, float]
+"""A point and its score."""
+
+
+def best_of(points: Floats, scores: Floats) -> Found:
+    best = scores.argmin()
+    return points[best].copy(), scores.item(best)
+
+
+def settled(best: float, spread: float, incumbent: float) -> bool:
+    """Whether a population has nothing left to gain, or too little to catch up with `incumbent`.
+
+    `spread` is how far its median score lies above its best.
+    """
+    return not spread > 1e-14 * abs(best) or (best < INFEASIBLE and 100 * spread < best - incumbent)
+
+
+def watched(steps: Steps[_T], after: Callable[[Floats], object]) -> Steps[_T]:
+    """Follows `steps`, and calls `after(points)` once each batch has been evaluated."""
+    with closing(steps):
+        try:
+            points = next(steps)
+            while True:
+                scores = yield points
+                after(points)
+                points = steps.send(scores)
+        except StopIteration as end:
+            return end.value
+
+
+def limited(steps: Steps[object], allowance: float) -> Steps[None]:
+    """Follows `steps` until a batch would take it beyond `allowance` evaluations."""
+    with closing(steps), suppress(StopIteration):
+        points = next(steps)
+        while (allowance := allowance - len(points)) >= 0:
+            points = steps.send((yield points))

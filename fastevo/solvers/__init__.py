@@ -1,0 +1,1 @@
+"""Reusable searches. None knows of `auto` or `find_optima`."""

@@ -1,0 +1,38 @@
+"""Derivatives from function values."""
+
+import numpy as np
+
+from fastevo._typing import Floats
+from fastevo.search.task import Task
+
+
+class Stencil:
+    """The `points` for finite differences at `x`, along the continuous variables, within the box.
+
+    `unit` is each such variable's scale, by which derivatives are measured.
+    """
+
+    def __init__(self, task: Task, x: Floats, unit: Floats, central: bool = False) -> None:
+        free = np.flatnonzero(~task.integer)
+        here, low, high = x[free], task.low[free], task.high[free]
+        rounding = 2.0**-52 * np.maximum(np.abs(here) / unit, 1)
+        h = np.minimum(unit * rounding ** (1 / 3 if central else 1 / 2), (high - low) / 2)
+        h = np.where(here + h > high, -h, h)
+        targets = [here + h]
+        if central:
+            targets.append(np.where((low <= here - h) & (here - h <= high), here - h, here + h / 2))
+        points = np.empty((len(targets), len(free), len(x)))
+        points[:] = x
+        points[:, np.arange(len(free)), free] = targets
+        self.points = points.reshape(-1, len(x))
+        self._steps = ((np.array(targets) - here) / unit)[:, :, None]
+
+    def jacobian(self, changes: Floats) -> Floats:
+        """A row for each column of `changes`, the values at `points` less those at `x`.
+
+        A derivative that cannot be measured is 0.
+        """
+        h = self._steps
+        slopes = changes.reshape(*h.shape[:2], -1) / h
+        slope = slopes[0] if len(h) == 1 else (slopes[0] * h[1] - slopes[1] * h[0]) / (h[1] - h[0])
+        return np.ascontiguousarray(np.where(np.isfinite(slope), slope, 0.0).T)

@@ -1,0 +1,46 @@
+"""The polish that every method ends with: a local search from the best point of the run."""
+
+import numpy as np
+
+from fastevo.search.combinators import limited
+from fastevo.search.task import Search, Task
+from fastevo.solvers.bfgs import MOST_BFGS_VARIABLES, descend, unknown_curvature
+from fastevo.solvers.scipy_bridge import minimizers, slsqp
+from fastevo.solvers.scipy_bridge.callback_thread import Evaluate, inverted
+from fastevo.solvers.scipy_bridge.scaled_problem import LocalProblem
+
+
+def reserve(task: Task) -> int:
+    """How many evaluations before the end of the budget the polish should begin."""
+    free = int(np.count_nonzero(~task.integer))
+    if not free:
+        return 0
+    wanted = (free + 3) * (100 + 10 * min(free, 40))
+    if task.max_evals is None:
+        return wanted
+    share = min(wanted, max(task.max_evals // 10, min(task.max_evals // 4, 20 * (free + 3))))
+    return share if share >= 2 * free + 3 else 0
+
+
+def polish(task: Task, allowance: int) -> Search:
+    """Refines `task.best_x` with at most `allowance` evaluations. Integer variables stay fixed."""
+    if task.integer.all() or not np.isfinite(task.best_score):
+        return
+    if task.constrained:
+        yield from slsqp.refine(task, task.best_x, allowance)
+        return
+    end = task.nfev + allowance
+    dense = task.dim <= MOST_BFGS_VARIABLES
+    share = min(allowance // 8, 20 * (task.dim + 1)) if dense else allowance
+    yield from inverted(lambda evaluate: _lbfgsb(task, evaluate, share))
+    if dense:  # L-BFGS-B stops digits short on an ill-conditioned problem
+        start = task.best_x[None], np.array([task.best_score])
+        yield from limited(
+            descend(task, *start, unknown_curvature(task, 0.1), allowance), end - task.nfev
+        )
+
+
+def _lbfgsb(task: Task, evaluate: Evaluate, allowance: int) -> None:
+    local = LocalProblem(task, evaluate, allowance)
+    local.centre(task.best_x, 0.01)
+    minimizers.lbfgsb(minimizers.ScaledProblem(task, local), 1e-12)

@@ -1,0 +1,1 @@
+"""SciPy's local solvers, as searches that yield their points."""

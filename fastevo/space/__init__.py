@@ -1,0 +1,1 @@
+"""The user's variables, and the box that the methods search."""
