@@ -25,6 +25,7 @@ if _TYPE_CHECKING:
     from fastevo.run.checkpoint import CheckpointError, read_checkpoint
     from fastevo.run.optimizer import Optimizer
     from fastevo.run.result import Optima, Result, Stop
+    from fastevo.space.variables import Choice, Integer, Real
 
 __all__ = [
     "IRCGA",
@@ -32,10 +33,13 @@ __all__ = [
     "AdaptiveEP",
     "Auto",
     "CheckpointError",
+    "Choice",
     "ImmuneMemetic",
+    "Integer",
     "NicheGA",
     "Optima",
     "Optimizer",
+    "Real",
     "Result",
     "Stop",
     "benchmark",
@@ -65,6 +69,9 @@ _HOMES = {
     "Optima": "run.result",
     "Result": "run.result",
     "Stop": "run.result",
+    "Choice": "space.variables",
+    "Integer": "space.variables",
+    "Real": "space.variables",
 }
 
 if not _TYPE_CHECKING:

@@ -19,7 +19,7 @@ _ELSEWHERE = {
     "maxfev": "max_evals",
     "maxfun": "max_evals",
     "budget": "max_evals",
-    "timeout": "max_time",
+    "n_iter_no_change": "patience",
     "vectorized": "batch",
     "n_jobs": "workers",
     "disp": "progress",

@@ -6,13 +6,8 @@ from typing import TYPE_CHECKING, Any, Literal, cast
 
 from numpy.typing import ArrayLike
 
-from fastevo._checks import check_choice, check_flag, check_real, suggests_keywords
-from fastevo.evaluation.constraints import plain, read_constraints
-from fastevo.evaluation.evaluator import Evaluator
-from fastevo.problems import Problem
-from fastevo.run.arguments import OptimaWanted, Rules, read_setup
-from fastevo.run.driver import Driver
-from fastevo.run.engine import Run
+from fastevo._checks import suggests_keywords
+from fastevo.run.job import solve
 from fastevo.run.result import Optima, Result
 from fastevo.run.summary import summarise
 from fastevo.search.settings import Settings
@@ -32,14 +27,19 @@ def minimize(
     constraints: Any = None,
     equality_tol: float = 1e-6,
     integrality: ArrayLike | None = None,
-    x0: ArrayLike | None = None,
+    x0: Any = None,
+    residuals: bool = False,
+    noisy: bool = False,
     max_evals: int | None = None,
     max_generations: int | None = None,
     max_time: float | None = None,
     target: float | None = None,
+    patience: int | None = None,
     rng: Any = None,
     polish: bool = True,
     workers: "int | Executor" = 1,
+    asynchronous: bool | int = False,
+    timeout: float | None = None,
     callback: Callable[[Result], Any] | None = None,
     progress: bool | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -52,11 +52,13 @@ def minimize(
     1.0
 
     Args:
-        fun: A function of a 1-D float64 array; a catalogue problem; a `numba.njit` function; or a
-            C function `double f(int n, double *x[, void *data])` from ctypes, cffi, `numba.cfunc`
-            or `scipy.LowLevelCallable`. NaN and infinity rank last.
-        bounds: A finite `(low, high)` pair a variable, or `scipy.optimize.Bounds`. `low == high`
-            fixes a variable. A catalogue problem brings its own.
+        fun: A function of a 1-D float64 array; a `Command`; a catalogue problem; a `numba.njit`
+            function; or a C function `double f(int n, double *x[, void *data])` from ctypes, cffi,
+            `numba.cfunc` or `scipy.LowLevelCallable`. NaN and infinity rank last.
+        bounds: A `(low, high)` pair, `Real`, `Integer` or `Choice` a variable, or
+            `scipy.optimize.Bounds`. As a dict, it names the variables, and `fun` gets a dict. A
+            side that is `None` or infinite, or no bounds at all, needs `x0`. `low == high` fixes a
+            variable. A catalogue problem brings its own.
         method: "auto", "mgep-fc", "ircga", "niche-ga", "adaptive-ep" or "immune"; or settings,
             such as `IRCGA(population=200)`.
         args: Extra arguments for `fun`.
@@ -66,23 +68,30 @@ def minimize(
         equality_tol: How far an equality may be missed.
         integrality: Which variables are integers.
         x0: A point or rows of points to evaluate first. The result is never worse than their best.
+        residuals: Whether `fun` returns a vector, whose sum of squares is to be minimised.
+        noisy: Whether the same point gives different values. `x` is then the best estimate, and
+            `fun` the mean of fresh evaluations there.
         max_evals: The most evaluations, polish included. With no stop rule: 10,000 a variable.
         max_generations: The most generations, the first population included.
         max_time: Seconds after which no evaluation starts.
         target: Stop at a feasible value as good as this. As the only stop rule, it gives up after
             100,000 evaluations a variable.
+        patience: Stop after so many evaluations with no gain beyond rounding or noise.
         rng: Whatever `numpy.random.default_rng` takes.
         polish: Whether to refine the best point with SciPy's local solvers, inside the budget.
         workers: How many threads or processes evaluate (-1: every core), or an `Executor`.
+        asynchronous: Keep every worker busy, or so many evaluations under way, without waiting for
+            whole batches. The result then depends on the order in which they end.
+        timeout: Seconds after which an evaluation is killed, and counts as a `TimeoutError`.
         callback: Gets the result so far once a generation, and stops the run by returning `True`
             or raising `StopIteration`.
         progress: Whether to show a bar. `None`: after two seconds, on a terminal or in a notebook.
         checkpoint: A file that records the run. If it exists, the run resumes from it.
-        on_error: With "worst", a point whose evaluation raises ranks last.
+        on_error: With "worst", a point whose evaluation raises, times out or crashes ranks last.
 
     An exception from `fun`, or Ctrl-C, propagates with the best so far as its `partial_result`.
     """
-    return cast(Result, summarise(_solve(**locals())))
+    return cast(Result, summarise(solve(**locals())))
 
 
 @suggests_keywords
@@ -96,14 +105,19 @@ def maximize(
     constraints: Any = None,
     equality_tol: float = 1e-6,
     integrality: ArrayLike | None = None,
-    x0: ArrayLike | None = None,
+    x0: Any = None,
+    residuals: bool = False,
+    noisy: bool = False,
     max_evals: int | None = None,
     max_generations: int | None = None,
     max_time: float | None = None,
     target: float | None = None,
+    patience: int | None = None,
     rng: Any = None,
     polish: bool = True,
     workers: "int | Executor" = 1,
+    asynchronous: bool | int = False,
+    timeout: float | None = None,
     callback: Callable[[Result], Any] | None = None,
     progress: bool | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -113,7 +127,7 @@ def maximize(
 
     `target` and every value of the result have the objective's own sign.
     """
-    return cast(Result, summarise(_solve(**locals(), maximize=True)))
+    return cast(Result, summarise(solve(**locals(), maximize=True)))
 
 
 @suggests_keywords
@@ -130,14 +144,19 @@ def find_optima(
     constraints: Any = None,
     equality_tol: float = 1e-6,
     integrality: ArrayLike | None = None,
-    x0: ArrayLike | None = None,
+    x0: Any = None,
+    residuals: bool = False,
+    noisy: bool = False,
     max_evals: int | None = None,
     max_generations: int | None = None,
     max_time: float | None = None,
     target: float | None = None,
+    patience: int | None = None,
     rng: Any = None,
     polish: bool = True,
     workers: "int | Executor" = 1,
+    asynchronous: bool | int = False,
+    timeout: float | None = None,
     callback: Callable[[Optima], Any] | None = None,
     progress: bool | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -156,51 +175,4 @@ def find_optima(
 
     The other arguments are those of `minimize`.
     """
-    return cast(Optima, summarise(_solve(**locals(), every=True)))
-
-
-def _solve(
-    fun: Any,
-    bounds: Any = None,
-    method: str | Settings = "auto",
-    *,
-    maximize: bool = False,
-    every: bool = False,
-    local: bool = False,
-    tol: float | None = None,
-    milestone: float | None = None,
-    **given: Any,
-) -> Run:
-    """Checks every argument, then runs. `given` holds any of the keywords of `minimize`.
-
-    The run's `reached` says when it first came to `milestone`, which does not stop it.
-    """
-    options = _DEFAULTS | given
-    problem = fun if isinstance(fun, Problem) else None
-    tol = None if tol is None else check_real("tol", tol, 0)
-    setup = read_setup(
-        problem.bounds if problem is not None and bounds is None else bounds,
-        method,
-        Rules(*(options[name] for name in Rules._fields)),
-        maximize=maximize,
-        optima=OptimaWanted(check_flag("local", local), tol) if every else None,
-        **{name: options[name] for name in ("integrality", "x0", "rng", "polish", "equality_tol")},
-    )
-    batch = check_flag("batch", options["batch"])
-    constraints = read_constraints(options["constraints"], setup.space.dim, batch)
-    if problem is not None:
-        if setup.space.dim != problem.dim:
-            raise ValueError(
-                f"bounds has {setup.space.dim} pairs, but {problem.name} has {problem.dim} "
-                "variables: leave bounds out, or pass dim to fastevo.problems.get"
-            )
-        own = [plain(problem.name, each, batch=True) for each in problem.constraints]
-        constraints = own + [c for c in constraints if not any(c.fun is o.fun for o in own)]
-    args = options["args"] if isinstance(options["args"], tuple) else (options["args"],)
-    lenient = check_choice("on_error", options["on_error"], ["raise", "worst"]) == "worst"
-    evaluator = Evaluator(fun, args, batch, constraints, lenient)
-    driver = Driver(setup, evaluator, options["callback"], options["progress"])
-    return driver.solve(options["workers"], options["checkpoint"], milestone)
-
-
-_DEFAULTS: dict[str, Any] = vars(minimize)["__wrapped__"].__kwdefaults__
+    return cast(Optima, summarise(solve(**locals(), every=True)))

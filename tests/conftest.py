@@ -3,6 +3,9 @@ import pytest
 
 from fastevo._core.rng import SEED_WORDS, Random
 from fastevo.algorithms import registry
+from fastevo.search.domain import Domain
+from fastevo.search.state import RunState
+from fastevo.search.task import Task
 
 
 @pytest.fixture
@@ -11,6 +14,17 @@ def make_random():
 
     def make(seed=0):
         return Random(np.random.default_rng(seed).integers(2**64, size=SEED_WORDS, dtype=np.uint64))
+
+    return make
+
+
+@pytest.fixture
+def make_task(make_random):
+    """Makes a search's view of a plain box, outside any run."""
+
+    def make(low, high):
+        domain = Domain.of_box(low, high)
+        return Task(domain, RunState(domain), make_random())
 
     return make
 

@@ -170,7 +170,7 @@ def redraw_infeasible(task: Task, points: Floats, scores: Floats) -> Steps[None]
 
     Feasible points may be too rare to draw, so after `REDRAWS` tries the least violation stays.
     """
-    for _ in range(REDRAWS if task.constrained else 0):
+    for _ in range(REDRAWS if task.state.constrained else 0):
         rows = np.flatnonzero(scores >= INFEASIBLE)
         if not len(rows):
             return

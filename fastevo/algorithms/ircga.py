@@ -84,8 +84,8 @@ class Generation:
         self.scores[rows] = yield self.points[rows]
         if self._penalty is not None:
             self.fitness[rows] = self.scores[rows]
-            if self._task.constrained:
-                penalised = self._task.values + self._penalty * self._task.violations
+            if self._task.state.constrained:
+                penalised = self._task.last.values + self._penalty * self._task.last.violations
                 np.copyto(self.fitness[rows], penalised, where=np.isfinite(penalised))
 
     def draw(self, start: int, count: int) -> Steps[None]:

@@ -1,6 +1,7 @@
 """The methods by name. A method's module is imported when it is first used.
 
-Each module has a settings class and a generator function `search(task, settings)`.
+Each module has a settings class. A published method has a generator function
+`search(task, settings)`, and one that is made of several searches has `schedule(scheduler)`.
 """
 
 import sys
@@ -9,6 +10,7 @@ from types import ModuleType
 from typing import NamedTuple
 
 from fastevo._checks import check_choice
+from fastevo.search.scheduler import Scheduler
 from fastevo.search.settings import Settings
 from fastevo.search.task import Search, Task
 
@@ -86,3 +88,8 @@ def name_of(settings: Settings) -> str:
 def search(task: Task, settings: Settings) -> Search:
     """The endless search of the method that `settings` belongs to."""
     return METHODS[name_of(settings)].load().search(task, settings)
+
+
+def schedule(scheduler: Scheduler, settings: Settings) -> None:
+    """Adds the contenders of a method that is made of several searches."""
+    METHODS[name_of(settings)].load().schedule(scheduler)

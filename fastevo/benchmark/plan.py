@@ -182,7 +182,7 @@ def _complete(case: Case, label: str | None) -> Case:
         plain = case.constraints is None and case.integrality is None
         if optimum is None and plain and np.array_equal(bounds, fun.bounds):
             optimum = fun.optimum
-    box = Space(bounds, case.integrality, case.x0).bounds
+    box = Space(bounds, case.integrality, case.x0).variables.bounds
     if isinstance(fun, catalogue.Problem) and len(box) != fun.dim:
         raise ValueError(f"bounds has {len(box)} pairs, but {fun.name} has {fun.dim} variables")
     return dataclasses.replace(

@@ -10,17 +10,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastevo._checks import check_choice, check_flag
+from fastevo._checks import check_choice
 from fastevo._version import __version__
 from fastevo.algorithms import registry
-from fastevo.api import _solve
 from fastevo.benchmark.layout import printable
 from fastevo.benchmark.plan import Case
 from fastevo.benchmark.rows import Curve, Row
 from fastevo.evaluation.constraints import read_constraints
-from fastevo.evaluation.evaluator import Evaluator
 from fastevo.problems import Problem
-from fastevo.run.arguments import Rules, read_setup
+from fastevo.run.arguments import Rules
+from fastevo.run.job import prepare, solve
 from fastevo.run.summary import summarise
 from fastevo.search.settings import Settings
 
@@ -54,10 +53,10 @@ class Trial:
             rules = rules._replace(max_evals=conditions.evals_per_dim * dim)
         shared: dict[str, Any] = {"integrality": case.integrality, "x0": case.x0}
         shared |= {"polish": conditions.polish, "equality_tol": conditions.equality_tol}
-        setup = read_setup(case.bounds, settings, rules, rng=0, maximize=False, **shared)
-        constraints = read_constraints(case.constraints, dim, check_flag("batch", case.batch))
-        args = case.args if isinstance(case.args, tuple) else (case.args,)
-        Evaluator(case.fun, args, case.batch, constraints, False)
+        shared |= {"fun": case.fun, "bounds": case.bounds, "args": case.args, "method": settings}
+        shared |= {"batch": case.batch, "constraints": case.constraints}
+        setup, _ = prepare(**shared, **rules._asdict(), rng=0)
+        constraints = read_constraints(case.constraints, setup.space.variables, case.batch)
 
         self._optimum, target = case.optimum, None if case.optimum is None else case.optimum + tol
         if conditions.stop_at_target and target is None:
@@ -67,19 +66,17 @@ class Trial:
         options |= {"polish": setup.polish, "equality_tol": setup.equality_tol}
         options["on_error"] = check_choice("on_error", conditions.on_error, ["raise", "worst"])
         self._keywords: dict[str, Any] = shared | options
-        self._keywords |= {"fun": case.fun, "bounds": case.bounds, "args": args}
-        self._keywords |= {"method": settings, "batch": case.batch, "constraints": case.constraints}
 
         self.built_in = isinstance(case.fun, Problem) and not constraints
 
-        box = case.bounds
+        box, integer = case.bounds, setup.space.variables.integer
         identity = {
             "optimum": case.optimum,
             "tol": None if target is None else tol,
             "bounds": box[0].tolist() if (box == box[0]).all() else _digest(box),
             "catalogue": _catalogue_key(case.fun),
             "constraints": len(constraints) or None,
-            "integrality": _digest(setup.space.integer) if setup.space.integer.any() else None,
+            "integrality": _digest(integer) if integer.any() else None,
             "x0": _digest(setup.x0) if len(setup.x0) else None,
         }
         described = {"method": registry.name_of(settings)} | dataclasses.asdict(settings)
@@ -103,7 +100,7 @@ class Trial:
         self.warm_up()
         start = time.perf_counter()
         try:
-            run = _solve(**self._keywords, rng=seed, progress=False, milestone=self.blank.target)
+            run = solve(**self._keywords, rng=seed, progress=False, milestone=self.blank.target)
             result: Any = summarise(run)
         except (Exception, SystemExit) as error:
             spent = getattr(getattr(error, "partial_result", None), "nfev", None)
@@ -115,10 +112,10 @@ class Trial:
             error=None if self._optimum is None else float(result.fun - self._optimum),
             violation=float(result.maxcv),
             evaluations=int(result.nfev),
-            evaluations_to_target=run.reached or None,
+            evaluations_to_target=run.incumbent.reached or None,
             seconds=round(time.perf_counter() - start, 6),
             stop=str(result.stop),
-            curve=self._curve(result, run.reached),
+            curve=self._curve(result, run.incumbent.reached),
         )
 
     def failure(self, seed: int, reason: str) -> Row:

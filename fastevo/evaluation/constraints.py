@@ -10,6 +10,9 @@ import numpy as np
 
 from fastevo._checks import check_choice, check_keywords
 from fastevo._typing import Floats, Indices
+from fastevo.evaluation.named import ByName
+from fastevo.search.domain import LinearRows
+from fastevo.space.declared import Variables
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,31 +71,46 @@ def plain(name: str, fun: Callable[..., Any], batch: bool) -> Constraint:
     return Constraint(name, fun, _NO_LIMIT, _ZERO, batch)
 
 
-def _read(name: str, given: Any, dim: int, batch: bool) -> Constraint:
+def _read(name: str, given: Any, variables: Variables, batch: bool) -> Constraint:
     if isinstance(given, Mapping):
         return _from_dict(name, given)
     if hasattr(given, "lb") and hasattr(given, "ub"):
         if hasattr(given, "A"):
-            return _linear(name, given, dim)
+            return _linear(name, given, variables.dim)
         if not hasattr(given, "fun"):  # a `Bounds`
             return Constraint(name, np.asarray, *_limits(name, given), batch=True)
         if callable(given.fun):
             return Constraint(name, given.fun, *_limits(name, given))
     if callable(given):
-        return plain(name, given, batch)
+        return plain(name, ByName(given, variables) if variables.names else given, batch)
     raise TypeError(
         f"{name} must be a function that is at most 0 where feasible, or SciPy's "
         f"NonlinearConstraint, LinearConstraint or dict, not {reprlib.repr(given)}"
     )
 
 
-def read_constraints(given: Any, dim: int, batch: bool) -> list[Constraint]:
+def read_constraints(given: Any, variables: Variables, batch: bool) -> list[Constraint]:
     """Checks the `constraints` argument."""
     if given is None:
         return []
     if not isinstance(given, list | tuple):
-        return [_read("constraints", given, dim, batch)]
-    return [_read(f"constraints[{i}]", each, dim, batch) for i, each in enumerate(given)]
+        return [_read("constraints", given, variables, batch)]
+    return [_read(f"constraints[{i}]", each, variables, batch) for i, each in enumerate(given)]
+
+
+def linear_rows(constraints: Sequence[Constraint], dim: int) -> LinearRows | None:
+    """Those of the constraints that were given as a `LinearConstraint` or as `Bounds`."""
+    blocks = []
+    for each in constraints:
+        if each.fun is np.asarray or getattr(each.fun, "func", None) is _products:
+            matrix = np.eye(dim) if each.fun is np.asarray else each.fun.args[0]  # type: ignore[attr-defined]
+            if len(each.low) in {1, len(matrix)}:  # otherwise the first evaluation explains
+                limits = (np.broadcast_to(side, len(matrix)) for side in (each.low, each.high))
+                blocks.append((matrix, *limits))
+    if not blocks:
+        return None
+    matrix, low, high = map(np.concatenate, zip(*blocks, strict=True))
+    return LinearRows(matrix, low, high, complete=len(blocks) == len(constraints))
 
 
 class _Layout(NamedTuple):

@@ -12,9 +12,12 @@ from fastevo._core import calls
 from fastevo._typing import Floats
 from fastevo.evaluation import compiled
 from fastevo.evaluation.constraints import Constraint, StandardForm
+from fastevo.evaluation.named import ByName
 from fastevo.evaluation.outcome import Loop, Outcome
+from fastevo.evaluation.residuals import SumOfSquares
 from fastevo.evaluation.return_values import as_reals, as_rows, as_value, as_values
 from fastevo.problems import Problem
+from fastevo.space.declared import Variables
 
 
 def _or_else(fallback: Any, fun: Callable[..., Any], *args: Any) -> Any:
@@ -94,7 +97,7 @@ class Evaluator:
     Attributes:
         native: Whether the objective runs without the GIL, so that threads share the work.
         whole: Whether the objective takes many points in one call, which cannot be cut short.
-        loop: All that an evaluation takes, if there are no constraints.
+        loop: All that an evaluation takes, if it gives values alone and any failure ends the run.
     """
 
     def __init__(
@@ -104,8 +107,14 @@ class Evaluator:
         batch: bool,
         constraints: Sequence[Constraint],
         lenient: bool,
+        variables: Variables,
+        residuals: bool,
     ) -> None:
-        self.recipe = fun, args, batch, constraints, lenient
+        self.recipe = fun, args, batch, constraints, lenient, variables, residuals
+        if variables.names and callable(fun):
+            fun = ByName(fun, variables)
+        self._vectors = SumOfSquares(fun, batch) if residuals else None
+        fun = self._vectors or fun
         self._fun, self._args, self._lenient = fun, args, lenient
         self._form = StandardForm(constraints)
         self._pointwise = any(not constraint.batch for constraint in constraints)
@@ -128,7 +137,7 @@ class Evaluator:
             fun = partial(_or_else, math.nan, fun) if lenient else fun
             self._objective = partial(calls.call_python, fun, args, as_value)
             self.whole = self.native = False
-        self.loop = None if constraints else self._objective
+        self.loop = None if constraints or residuals or lenient else self._objective
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Evaluator, self.recipe
@@ -138,6 +147,12 @@ class Evaluator:
 
         An exception comes back in the outcome, with the evaluations that went before it.
         """
+        outcome = self._evaluate(points, seconds)
+        if self._vectors is not None:
+            outcome.residuals = self._vectors.take(points[: len(outcome.values)])
+        return outcome
+
+    def _evaluate(self, points: Floats, seconds: float) -> Outcome:
         values = np.empty(len(points))
         if not self._form.constraints:
             done, error = self._objective(points, values, seconds)

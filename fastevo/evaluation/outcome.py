@@ -1,8 +1,9 @@
 """What evaluations give."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -10,17 +11,6 @@ from fastevo._typing import Floats
 
 Loop: TypeAlias = Callable[[Floats, Floats, float], tuple[int, BaseException | None]]
 """`loop(points, values, seconds)` returns how many values it wrote, and the error that ended it."""
-
-Rank: TypeAlias = tuple[float, float, float, int]
-"""A point's score, violation, value as minimised, and index among the evaluations."""
-
-
-@dataclass(slots=True, eq=False)
-class Best:
-    rank: Rank
-    x: Floats
-    fun: float
-    maxcv: float
 
 
 @dataclass(slots=True, eq=False)
@@ -31,33 +21,69 @@ class Outcome:
         values: What the objective returned; NaN where it failed under `on_error="worst"`.
         constraints: `(n, m)` values that are met at or below 0, but for the last `equalities`
             columns, which are met near 0. `None` if there are none, or none could be evaluated.
+        residuals: `(n, r)` vectors whose sums of squares the values are, if any is known.
+        failures: By row, the traceback or the cause of each that raised, timed out or crashed.
         error: What stopped the evaluation of the point after these.
     """
 
     values: Floats
     constraints: Floats | None = None
     equalities: int = 0
+    residuals: Floats | None = None
+    failures: dict[int, str] | None = None
     error: BaseException | None = None
 
     def __getitem__(self, rows: slice | list[int]) -> "Outcome":
-        constraints = None if self.constraints is None else self.constraints[rows]
-        return Outcome(self.values[rows], constraints, self.equalities)
+        part = Outcome(self.values[rows], None, self.equalities)
+        part.constraints = None if self.constraints is None else self.constraints[rows]
+        part.residuals = None if self.residuals is None else self.residuals[rows]
+        if self.failures:
+            kept = enumerate(np.arange(len(self.values))[rows].tolist())
+            part.failures = {new: self.failures[old] for new, old in kept if old in self.failures}
+        return part
+
+
+class Piece(NamedTuple):
+    """An outcome, and the index among the run's evaluations at which it starts."""
+
+    first: int
+    outcome: Outcome
+
+
+def changed_length(before: int, now: int) -> str:
+    return (
+        f"with residuals=True, fun must return as many residuals at every point, but their length "
+        f"changed from {before} to {now}"
+    )
+
+
+def stack(blocks: Sequence[Floats | None], sizes: Sequence[int]) -> Floats | None:
+    """The blocks' rows, with NaN for a block that is not known; `None` if none is."""
+    known = next((block for block in blocks if block is not None), None)
+    if known is None:
+        return None
+    return np.concatenate(
+        [
+            np.full((size, known.shape[1]), np.nan) if block is None else block
+            for block, size in zip(blocks, sizes, strict=True)
+        ]
+    )
 
 
 def join(outcomes: Sequence[Outcome]) -> Outcome:
-    """The outcomes as one. Constraints that could not be evaluated become NaN."""
+    """The outcomes as one. Constraints and residuals that could not be evaluated become NaN."""
     if len(outcomes) == 1:
         return outcomes[0]
-    joined = Outcome(np.concatenate([each.values for each in outcomes]))
-    for known in outcomes:
-        if known.constraints is not None:
-            width = known.constraints.shape[1]
-            blocks = [
-                np.full((len(each.values), width), np.nan)
-                if each.constraints is None
-                else each.constraints
-                for each in outcomes
-            ]
-            joined.constraints, joined.equalities = np.concatenate(blocks), known.equalities
-            break
-    return joined
+    sizes = [len(each.values) for each in outcomes]
+    starts = itertools.accumulate(sizes, initial=0)
+    return Outcome(
+        np.concatenate([each.values for each in outcomes]),
+        stack([each.constraints for each in outcomes], sizes),
+        max(each.equalities for each in outcomes),
+        stack([each.residuals for each in outcomes], sizes),
+        {
+            start + row: text
+            for start, each in zip(starts, outcomes, strict=False)
+            for row, text in (each.failures or {}).items()
+        },
+    )

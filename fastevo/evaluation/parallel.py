@@ -3,7 +3,6 @@
 import math
 import os
 import time
-from collections import deque
 from concurrent.futures import (
     FIRST_COMPLETED,
     BrokenExecutor,
@@ -15,10 +14,11 @@ from concurrent.futures import (
 )
 from typing import Any
 
+from fastevo._typing import Floats
 from fastevo.evaluation import pools, worker
 from fastevo.evaluation.evaluator import Evaluator
-from fastevo.evaluation.serial import SLICE, Piece, Serial
-from fastevo.run.engine import Run
+from fastevo.evaluation.outcome import Piece
+from fastevo.evaluation.serial import SLICE, Serial
 
 _WORTH_A_TASK = 0.005  # seconds of work that make the cost of sending it small
 _WORTH_A_THREAD = 0.0003
@@ -45,28 +45,35 @@ class Parallel(Serial):
         self._deliveries = 0  # how many of the next tasks carry the payload
         self._losses = 0
         self._end = math.inf  # when the run's time is up
-        self._unsent: deque[tuple[int, int]] = deque()
-        self._flying: dict[Future[worker.Reply | None], tuple[int, int]] = {}
+        self._lot = 1  # the size of the last
+        self._told = False
+        self._flying: dict[Future[worker.Reply | None], tuple[int, Floats]] = {}
         self._cost = math.inf  # seconds an evaluation, lately
         worker.ORIGINALS[self._token] = evaluator
 
-    def step(self, run: Run, seconds: float) -> list[Piece]:
-        self._end = time.monotonic() + seconds
-        if not self._flying:
-            if self._own and self._evaluator.native and self._cheap(run):
-                started = time.perf_counter()
-                pieces = super().step(run, seconds)
-                self._cost = (time.perf_counter() - started) / (len(pieces[0][1].values) or 1)
-                return pieces
-            self._unsent = deque(run.missing)
+    @property
+    def capacity(self) -> int:  # type: ignore[override]
         if time.monotonic() > self._counted + 5:  # a cluster may grow
             self._capacity, self._counted = pools.capacity(self._executor), time.monotonic()
+        return self._capacity
+
+    def submit(self, first: int, points: Floats) -> None:
+        super().submit(first, points)
+        self._lot = len(points)
+
+    def collect(self, seconds: float) -> list[Piece]:
+        self._end = time.monotonic() + seconds
+        if not self._flying and self._own and self._evaluator.native and self._cheap():
+            started = time.perf_counter()
+            pieces = super().collect(seconds)
+            self._cost = (time.perf_counter() - started) / (len(pieces[0][1].values) or 1)
+            return pieces
         try:
-            if run.task.nfev == 0 and not self._flying and (seconds <= 0 or self._tickets == 0):
-                self._send(run, math.inf)  # a run evaluates one point, however short its time
-            while seconds > 0 and self._unsent and len(self._flying) < 2 * self._capacity:
-                self._send(run, seconds)
-            if seconds <= 0 and not self._own and self._client is None and run.task.nfev:
+            if not self._told and not self._flying and (seconds <= 0 or self._tickets == 0):
+                self._send(math.inf)  # a run evaluates one point, however short its time
+            while seconds > 0 and self.waiting and len(self._flying) < 2 * self.capacity:
+                self._send(seconds)
+            if seconds <= 0 and not self._own and self._client is None and self._told:
                 self._flying = {f: rows for f, rows in self._flying.items() if not f.cancel()}
             done, _ = wait(self._flying, SLICE, FIRST_COMPLETED)
             pieces = [piece for future in done if (piece := self._receive(future))]
@@ -75,27 +82,27 @@ class Parallel(Serial):
                 "a worker died: the objective crashed it, or the system killed it, as it does when "
                 "memory runs out. Try workers=1 to see the fault"
             ) from error
-        self.busy = bool(self._flying)
+        self.busy = len(self._flying)
         return sorted(pieces, key=lambda piece: piece[0])
 
-    def _cheap(self, run: Run) -> bool:
-        return self._cost * len(run.points) < _WORTH_A_THREAD
+    def _cheap(self) -> bool:
+        return self._cost * self._lot < _WORTH_A_THREAD
 
-    def _chunk(self, run: Run) -> int:
-        even = -(-len(run.points) // self._capacity)
+    def _chunk(self) -> int:
+        even = -(-self._lot // self.capacity)
         if self._evaluator.whole:
             return even
         if self._singly or self._cost == math.inf:
             return 1
-        shrinking = sum(stop - start for start, stop in self._unsent) // (2 * self._capacity)
+        shrinking = sum(len(points) for _, points in self.waiting) // (2 * self._capacity)
         return max(1, min(even, max(shrinking, int(_WORTH_A_TASK / (self._cost + 1e-9)))))
 
-    def _send(self, run: Run, seconds: float) -> None:
-        size = self._chunk(run)
-        start, stop = self._unsent.popleft()
-        if start + size < stop:
-            self._unsent.appendleft((start + size, stop))
-            stop = start + size
+    def _send(self, seconds: float) -> None:
+        size = self._chunk()
+        first, points = self.waiting.popleft()
+        if size < len(points):
+            self.waiting.appendleft((first + size, points[size:]))
+            points = points[:size]
         payload = self._payload if self._client is not None or self._deliveries > 0 else None
         self._deliveries -= payload is not None
         self._tickets += 1
@@ -104,14 +111,14 @@ class Parallel(Serial):
             self._token,
             self._tickets,
             payload,
-            run.points[start:stop].copy(),
-            SLICE if seconds < math.inf or run.task.nfev else 0.0,
+            points.copy(),
+            SLICE if seconds < math.inf or self._told else 0.0,
             time.time() + seconds,
         )
-        self._flying[future] = start, stop
+        self._flying[future] = first, points
 
     def _receive(self, future: "Future[worker.Reply | None]") -> Piece | None:
-        start, stop = self._flying.pop(future)
+        first, points = self._flying.pop(future)
         try:
             reply = future.result()
         except CancelledError as error:
@@ -122,15 +129,15 @@ class Parallel(Serial):
             reply = None
         if reply is None:
             self._prepare_payload()
-            self._unsent.appendleft((start, stop))
+            self.waiting.appendleft((first, points))
             return None
         self._losses = 0
         count = len(reply.outcome.values)
         if count:
-            self._cost = reply.seconds / count
-        if start + count < stop:
-            self._unsent.appendleft((start + count, stop))
-        return start, reply.outcome
+            self._cost, self._told = reply.seconds / count, True
+        if count < len(points):
+            self.waiting.appendleft((first + count, points[count:]))
+        return Piece(first, reply.outcome)
 
     def _prepare_payload(self) -> None:
         if self._client is None:

@@ -1,45 +1,48 @@
 """Evaluating in the caller's own thread."""
 
-from typing import TypeAlias
+from collections import deque
 
+from fastevo._typing import Floats
 from fastevo.evaluation.evaluator import Evaluator
-from fastevo.evaluation.outcome import Outcome
-from fastevo.run.engine import Run
+from fastevo.evaluation.outcome import Piece
 
 SLICE = 0.1
 """The seconds of evaluation between looks at Ctrl-C, the clock and the progress bar."""
 
-Piece: TypeAlias = tuple[int, Outcome]
-"""The row of the waiting batch at which an outcome starts, and that outcome."""
-
 
 class Serial:
-    """With `singly`, each evaluation comes back as it ends, for a checkpoint to store.
+    """The simplest dispatcher: it is given points, and returns their evaluations in pieces.
+
+    With `singly`, each evaluation comes back as it ends, for a checkpoint to store.
 
     Attributes:
-        busy: Whether evaluations are under way between steps.
+        waiting: The points that were submitted and are not under way, each lot after its index.
+        capacity: How many evaluations can be under way at once.
+        busy: How many tasks are under way between two calls of `collect`.
     """
+
+    capacity = 1
+    busy = 0
 
     def __init__(self, evaluator: Evaluator, singly: bool) -> None:
         self._evaluator = evaluator
         self._singly = singly and not evaluator.whole
-        self.busy = False
+        self.waiting: deque[tuple[int, Floats]] = deque()
 
-    def step(self, run: Run, seconds: float) -> list[Piece]:
-        """Evaluates some of the missing points, and starts on no more once `seconds` are over."""
-        start, stop = run.missing[0]
-        points = run.points[start : start + 1 if self._singly else stop]
-        return [(start, self._evaluator(points, seconds if seconds < SLICE else SLICE))]
+    def submit(self, first: int, points: Floats) -> None:
+        """Queues points, from the run's evaluation `first` on. They stay as they are until told."""
+        self.waiting.append((first, points))
+
+    def collect(self, seconds: float) -> list[Piece]:
+        """Works or waits for about `SLICE` at most, and starts nothing once `seconds` are over.
+
+        A piece lies within one submitted lot.
+        """
+        first, points = self.waiting.popleft()
+        outcome = self._evaluator(points[:1] if self._singly else points, min(seconds, SLICE))
+        if (done := len(outcome.values)) < len(points):
+            self.waiting.appendleft((first + done, points[done:]))
+        return [Piece(first, outcome)]
 
     def close(self) -> None:
         pass
-
-
-class Sprinting(Serial):
-    """For a run in which no callback or checkpoint needs to see each batch."""
-
-    def step(self, run: Run, seconds: float) -> list[Piece]:
-        loop = self._evaluator.loop
-        if loop is None or run.missing != [(0, len(run.points))] or not run.task.dim:
-            return super().step(run, seconds)
-        return [(0, run.sprint(loop, min(seconds, SLICE)))]

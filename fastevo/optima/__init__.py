@@ -12,13 +12,14 @@ from fastevo.algorithms import registry
 from fastevo.optima import connected, exploration, portfolio
 from fastevo.optima.refinement import Refiner
 from fastevo.optima.tolerances import Tolerances
+from fastevo.search.scheduler import Contender, Scheduler
 from fastevo.search.settings import Settings
 from fastevo.search.task import Search, Task
 
 __all__ = ["OptimaSearch"]
 
 
-class OptimaSearch:
+class OptimaSearch(Contender):
     """Finds the distinct optima of a task.
 
     Args:
@@ -30,10 +31,15 @@ class OptimaSearch:
     def __init__(
         self, task: Task, settings: Settings, *, local: bool, tol: float | None, polish: bool
     ) -> None:
+        super().__init__()
         self._task, self._settings = task, settings
         self._refiner = Refiner(task, Tolerances(task, tol, local, polish))
 
-    def search(self) -> Search:
+    def schedule(self, scheduler: Scheduler) -> None:
+        self.first_task = self._task
+        scheduler.add(self)
+
+    def start(self, task: Task) -> Search:
         if registry.name_of(self._settings) == "auto":
             return portfolio.Portfolio(self._refiner).search()
         return exploration.search(self._refiner, self._settings)
@@ -42,13 +48,15 @@ class OptimaSearch:
         """The optima so far and their scores, best first, from the best point of the run on."""
         task, archive = self._task, self._refiner.archive
         rows = connected.representatives(self._refiner)
-        if not len(rows) or archive.scores[rows[0]] <= task.best_score:
+        if not len(rows) or archive.scores[rows[0]] <= task.state.best_score:
             return archive.points[rows], archive.scores[rows]
         optima, groups = archive.optima(), archive.notes["group"]
-        distances = np.linalg.norm((archive.points[optima] - task.best_x) / task.width, axis=1)
+        distances = np.linalg.norm(
+            (archive.points[optima] - task.state.best_x) / task.width, axis=1
+        )
         nearest = optima[distances.argmin()]
-        gain = archive.scores[nearest] - task.best_score
+        gain = archive.scores[nearest] - task.state.best_score
         if gain <= self._refiner.tolerances.margin or distances.min() < 1e-3:  # only a better copy
             rows = rows[groups[rows] != groups[nearest]]
-        points = np.vstack([task.best_x, archive.points[rows]])
-        return points, np.append(task.best_score, archive.scores[rows])
+        points = np.vstack([task.state.best_x, archive.points[rows]])
+        return points, np.append(task.state.best_score, archive.scores[rows])

@@ -78,7 +78,7 @@ class Archive:
 
     def _wanted(self, scores: Floats, notes: np.ndarray) -> Flags:
         """Noise may keep a search from settling. Nothing can lie much below the best, though."""
-        as_best = scores <= self._task.best_score + self._tolerances.margin
+        as_best = scores <= self._task.state.best_score + self._tolerances.margin
         return (scores <= self._tolerances.goal) & (notes["settled"] | as_best)
 
     def optima(self) -> Indices:

@@ -98,7 +98,11 @@ def _heights(refiner: Refiner, starts: Floats, ends: Floats, floors: Floats) -> 
     """How high each line rises: in score, and in violation of the constraints."""
     task = refiner.task
     scores = (yield hill_valley.between(task, starts, ends, *SHARES)).reshape(len(SHARES), -1)
-    violations = task.violations.reshape(scores.shape) if task.constrained else 0 * starts[:, :1].T
+    violations = (
+        task.last.violations.reshape(scores.shape)
+        if task.state.constrained
+        else 0 * starts[:, :1].T
+    )
     walled = (scores >= INFEASIBLE) & (violations > 0)
     rises = np.where(walled, 0.0, scores - floors - refiner.tolerances.margin).clip(min=0)
     return np.column_stack([rises.max(axis=0), violations.max(axis=0)])

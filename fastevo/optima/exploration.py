@@ -65,18 +65,18 @@ def search(refiner: Refiner, settings: Settings) -> Search:
     task, survivors = refiner.task, Survivors(refiner)
     method = registry.search(task, settings)
     try:
-        points, resumed = next(method), task.nfev
+        points, resumed = next(method), task.state.nfev
         while True:
             scores = yield points
             refiner.tolerances.see_sample(scores)
             points = method.send(scores)
-            spent = task.nfev - resumed
+            spent = task.state.nfev - resumed
             due = min(max(200 * task.dim, resumed / 4), 10_000 * task.dim)
             due = min(due, 0.4 * (refiner.remaining + spent))
-            ending = task.generation + 1 >= (task.max_generations or math.inf)
+            ending = task.state.generation + 1 >= (task.state.max_generations or math.inf)
             if survivors and (spent + len(points) > due or ending):
                 allowance = min(max(spent, 200 * task.dim), 0.6 * refiner.remaining)
                 yield from survivors.refine(allowance)
-                resumed = task.nfev
+                resumed = task.state.nfev
     finally:
         method.close()

@@ -53,14 +53,16 @@ class Portfolio:
         while True:
             move = self._choose()
             allowance = self._allowance(move)
-            before, named, best = task.nfev, archive.named, task.best_score
+            before, named, best = task.state.nfev, archive.named, task.state.best_score
             yield from move.run(refiner, allowance)
             yield from refiner.catch_up()
             yield from connected.trace(refiner)
 
             rows = connected.representatives(refiner)
-            gained = len(rows) > known or task.best_score < best - 1e-3 * refiner.tolerances.relief
-            self._charge(move, task.nfev - before, allowance, gained)
+            gained = (
+                len(rows) > known or task.state.best_score < best - 1e-3 * refiner.tolerances.relief
+            )
+            self._charge(move, task.state.nfev - before, allowance, gained)
             if move is SURVEY:
                 news = np.count_nonzero(archive.notes["group"] >= named)
                 self._exhausted = bool(news <= allowance / 2000)
@@ -69,11 +71,11 @@ class Portfolio:
             if known := len(rows):
                 task.report(archive.points[rows], archive.scores[rows], optima=known)
             else:
-                task.report(task.best_x[None], np.array([task.best_score]), optima=0)
+                task.report(task.state.best_x[None], np.array([task.state.best_score]), optima=0)
 
     def _choose(self) -> Move:
         refiner, task = self._refiner, self._task
-        ending = refiner.remaining < max(refiner.cost(evolve=True), 0.03 * task.nfev)
+        ending = refiner.remaining < max(refiner.cost(evolve=True), 0.03 * task.state.nfev)
         if ending or not len(refiner.archive):
             return SURVEY
         return min(MOVES, key=lambda move: self._charges[move] * self._handicap(move))
@@ -84,7 +86,7 @@ class Portfolio:
         return self._refiner.smooth and (self._exhausted or self._task.dim <= 3)
 
     def _handicap(self, move: Move) -> float:
-        if move.evolves and self._refiner.follows_constraints and self._task.equality.any():
+        if move.evolves and self._refiner.follows_constraints and self._task.state.equality.any():
             return math.inf  # an evolution strategy cannot follow an equality
         return 200.0 if move.evolves and self._plain else 1.0
 
@@ -98,9 +100,9 @@ class Portfolio:
         task, remaining = self._task, self._refiner.remaining
         if remaining < 3 * self._refiner.cost():  # too little to refine anything: sample it away
             return 3 * remaining + 10
-        first = min(max(200 * task.dim, (task.max_evals or 0) / 5), 1000 * task.dim)
-        haste = 3 if self._plain and task.nfev > 5000 * task.dim else 1
-        grown = min(max(first, haste * task.nfev / 5), haste * 3000 * (min(task.dim, 30) + 4))
+        first = min(max(200 * task.dim, (task.state.max_evals or 0) / 5), 1000 * task.dim)
+        haste = 3 if self._plain and task.state.nfev > 5000 * task.dim else 1
+        grown = min(max(first, haste * task.state.nfev / 5), haste * 3000 * (min(task.dim, 30) + 4))
         size = 1.0 if move is SURVEY and task.dim <= FEW else min(1.0, self._share(move) / 0.6)
         return min(size * grown, 0.7 * remaining)
 

@@ -65,7 +65,7 @@ class Refiner:
 
     @property
     def follows_constraints(self) -> bool:
-        return self._polish and self.task.constrained
+        return self._polish and self.task.state.constrained
 
     @property
     def smooth(self) -> bool:
@@ -75,7 +75,7 @@ class Refiner:
     @property
     def remaining(self) -> float:
         task = self.task
-        return math.inf if task.max_evals is None else task.max_evals - task.nfev
+        return math.inf if task.state.max_evals is None else task.state.max_evals - task.state.nfev
 
     def cost(self, *, evolve: bool = False) -> float:
         """How many evaluations a search takes, going by the last ones."""
@@ -116,7 +116,7 @@ class Refiner:
         if not len(points):
             return
         yield from self.tolerances.measure_noise()
-        task, before = self.task, self.task.nfev
+        task, before = self.task, self.task.state.nfev
         wave, everyone = Wave.start(points, scores, reaches), np.arange(len(points))
         if evolve:
             yield from self._evolve(wave, everyone, reaches)
@@ -134,21 +134,23 @@ class Refiner:
         spacings = (reaches if spacings is None else spacings)[rows]
         yield from self.archive.add(wave.points[rows], wave.scores[rows], settled, blur, spacings)
         if not len(wave.where(State.RUNNING)):
-            cost = max((task.nfev - before) / len(points), task.dim)
+            cost = max((task.state.nfev - before) / len(points), task.dim)
             self._costs[evolve] += (cost - self._costs[evolve]) / 2
 
     def catch_up(self) -> Search:
         """Refines `x0`, and the best point of the run if a probe met it below every minimum."""
         task, archive = self.task, self.archive
         if self._x0_waits:
-            self._x0_waits, order = False, np.argsort(task.x0_scores, kind="stable")
+            self._x0_waits, order = False, np.argsort(task.state.x0_scores, kind="stable")
             count, reaches = self.affordable(self.remaining / 2), np.full(len(order), 1e-3)
             yield from self.refine(
-                task.x0[order[:count]], task.x0_scores[order[:count]], reaches[:count]
+                task.state.x0[order[:count]], task.state.x0_scores[order[:count]], reaches[:count]
             )
         lowest = archive.scores[0] if len(archive) else INFEASIBLE
-        if task.best_score < lowest - self.tolerances.margin:
-            yield from self.refine(task.best_x[None], np.array([task.best_score]), np.array([1e-3]))
+        if task.state.best_score < lowest - self.tolerances.margin:
+            yield from self.refine(
+                task.state.best_x[None], np.array([task.state.best_score]), np.array([1e-3])
+            )
 
     def descend(self, wave: Wave, rows: Indices) -> Search:
         """Takes those rows of the wave as far as gradients lead."""
@@ -168,7 +170,7 @@ class Refiner:
         known = yield from self.archive.explains(wave.points[rows], wave.scores[rows])
         wave.states[rows[known]] = STOPPED
         yield from self._follow_constraints(wave, rows[~known])
-        if self.follows_constraints and self.task.equality.any():
+        if self.follows_constraints and self.task.state.equality.any():
             return
         rows = wave.where(ROUGH)
         rows = rows[np.argsort(wave.scores[rows], kind="stable")]
@@ -205,9 +207,9 @@ class Refiner:
         task, reserve, step, best = self.task, 6 * len(rows), 0, math.nan
         while len(points := searches.ask()) and len(points) + reserve <= self.remaining:
             scores = yield points
-            if task.best_score != best:
+            if task.state.best_score != best:
                 best, searches.goal = (
-                    task.best_score,
+                    task.state.best_score,
                     self.tolerances.goal + 1e-4 * self.tolerances.relief,
                 )
             searches.tell(scores)
@@ -228,11 +230,11 @@ class Refiner:
         allowance = self.remaining - 6 * len(wave.scores) - (count := 4 * task.dim + 8)
         if allowance < count or wave.scores[row] == math.inf:
             return
-        before, most = task.nfev, min(allowance, (task.dim + 1) * (50 + 5 * task.dim))
+        before, most = task.state.nfev, min(allowance, (task.dim + 1) * (50 + 5 * task.dim))
         x, score = yield from slsqp.refine(task, wave.points[row], most, tolerances.goal)
         if score < wave.scores[row]:
             wave.points[row], wave.scores[row] = x, score
-        if score < INFEASIBLE and task.nfev - before + count < allowance:
+        if score < INFEASIBLE and task.state.nfev - before + count < allowance:
             steps = task.random.normal(np.empty((count, task.dim))) * (1e-4 * task.width)
             around = yield wave.points[row] + steps * ~task.integer
             if around.min() >= wave.scores[row] - tolerances.margin:

@@ -30,7 +30,7 @@ class Tolerances:
         """Learns from the last batch, which was spread over the box, unless an earlier one did."""
         if self._level > self._lowest:
             return
-        values = self._task.values if self._task.constrained else scores
+        values = self._task.last.values if self._task.state.constrained else scores
         values = values[np.abs(values) < INFEASIBLE]
         if len(values):
             self._lowest = float(values.min())
@@ -44,12 +44,12 @@ class Tolerances:
 
     def see_cusp(self, score: float) -> None:
         """Allows for a minimum so sharp that rounding its position changes its score."""
-        if score <= self._task.best_score + 1e-6 * self.relief:
+        if score <= self._task.state.best_score + 1e-6 * self.relief:
             self._share = 1e-6
 
     def measure_noise(self) -> Search:
         """Evaluates the best point again, once in a run, and more often if its score changed."""
-        x, score = self._task.best_x, self._task.best_score
+        x, score = self._task.state.best_x, self._task.state.best_score
         if self._scatter is None and score < INFEASIBLE:
             self._scatter = 0.0
             if (yield np.tile(x, (1, 1)))[0] != score:
@@ -60,12 +60,12 @@ class Tolerances:
     @property
     def relief(self) -> float:
         """How far the better part of the box lies above the best point. Always positive."""
-        height = self._level - min(self._lowest, self._task.best_score)
+        height = self._level - min(self._lowest, self._task.state.best_score)
         return height if height > 0 else 1.0
 
     @property
     def _noise(self) -> float:
-        best = self._task.best_score
+        best = self._task.state.best_score
         rounding = 1e-15 * self.relief + (ROUNDING * abs(best) if best < INFEASIBLE else 0.0)
         return rounding + 6 * (self._scatter or 0.0)
 
@@ -73,8 +73,8 @@ class Tolerances:
     def margin(self) -> float:
         """The largest difference of scores that counts as none."""
         task, share = self._task, self._share
-        if task.constrained:
-            share = max(share, 1e-6 if self.polish and not task.equality.any() else 1e-5)
+        if task.state.constrained:
+            share = max(share, 1e-6 if self.polish and not task.state.equality.any() else 1e-5)
         return share * min(self.relief, self._highest_hill or math.inf) + self._noise
 
     @property
@@ -90,6 +90,6 @@ class Tolerances:
     @property
     def goal(self) -> float:
         """The worst score that a wanted optimum may have."""
-        if self.local or self._task.best_score >= INFEASIBLE:
+        if self.local or self._task.state.best_score >= INFEASIBLE:
             return math.inf
-        return self._task.best_score + (self.margin if self._tol is None else self._tol)
+        return self._task.state.best_score + (self.margin if self._tol is None else self._tol)

@@ -57,10 +57,18 @@ def landscape(
         check_result(result)
         if (dim := result.x.shape[-1]) != space.dim:
             raise ValueError(f"result has {dim} variables, but bounds has {space.dim}")
-    limits = read_constraints(constraints, space.dim, batch)
+    limits = read_constraints(constraints, space.variables, batch)
     if isinstance(fun, Problem):
-        limits += read_constraints(fun.constraints, space.dim, batch=True)
-    evaluator = Evaluator(fun, args if isinstance(args, tuple) else (args,), batch, limits, False)
+        limits += read_constraints(fun.constraints, space.variables, batch=True)
+    evaluator = Evaluator(
+        fun,
+        args if isinstance(args, tuple) else (args,),
+        batch,
+        limits,
+        False,
+        space.variables,
+        False,
+    )
     if resolution is None:
         resolution = 1000 if len(free) == 1 else 200
     ticks = np.linspace(space.low, space.high, check_whole("resolution", resolution, 2, 5000)).T

@@ -8,12 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fastevo._checks import check_whole
 from fastevo.algorithms import registry
+from fastevo.evaluation.dispatch import dispatcher_for
 from fastevo.evaluation.evaluator import Evaluator
-from fastevo.evaluation.serial import Serial, Sprinting
+from fastevo.evaluation.outcome import Piece
+from fastevo.evaluation.serial import SLICE, Serial
 from fastevo.run.arguments import Setup
 from fastevo.run.engine import Run
-from fastevo.run.progress import Bar
+from fastevo.run.notices import Notices
+from fastevo.run.progress import Bar, status
 from fastevo.run.result import Stop
 from fastevo.run.summary import summarise
 
@@ -35,28 +39,38 @@ class Driver:
         evaluator: Evaluator,
         callback: Callable[[Any], Any] | None,
         progress: bool | None,
+        asynchronous: bool | int,
     ) -> None:
         if callback is not None and not callable(callback):
             raise TypeError(f"callback must be a function of the result so far, not {callback!r}")
         self._setup, self._evaluator, self._callback = setup, evaluator, callback
+        self._asynchronous: bool | int = (
+            bool(asynchronous)
+            if isinstance(asynchronous, bool | np.bool_)
+            else check_whole("asynchronous, unless it is True or False,", asynchronous, 1)
+        )
         self._bar = Bar(progress, registry.name_of(setup.settings))
         self._recording: Recording | None = None
         self._started = time.monotonic()
         self._called = 0  # the last generation that the callback saw
 
-    def solve(self, workers: Any, checkpoint: Any, milestone: float | None) -> Run:
+    def solve(
+        self, workers: Any, timeout: float | None, checkpoint: Any, milestone: float | None
+    ) -> Run:
         """Runs to the end. An exception leaves with the result so far as `partial_result`."""
-        run = None
+        run, recorded = None, checkpoint is not None
         try:
             with contextlib.ExitStack() as stack:
-                dispatcher = self._dispatcher(workers, recorded=checkpoint is not None)
+                dispatcher = dispatcher_for(
+                    self._evaluator, workers, timeout, recorded, bool(self._asynchronous)
+                )
                 stack.callback(dispatcher.close)
-                if checkpoint is None:
-                    run = Run(self._setup, milestone)
+                if recorded:
+                    run = self._resume(checkpoint, stack, dispatcher)
                 else:
-                    run = self._resume(checkpoint, stack)
+                    run = Run(self._setup, milestone)
                 stack.callback(run.close)
-                stack.callback(self._close_bar, run)
+                stack.callback(self._close_bar, run, dispatcher)
                 self._loop(run, dispatcher)
         except BaseException as error:
             if run is not None:
@@ -65,22 +79,12 @@ class Driver:
             raise
         return run
 
-    def _dispatcher(self, workers: Any, recorded: bool) -> Serial:
-        if type(workers) is not int or workers != 1:
-            from fastevo.evaluation.parallel import Parallel
-            from fastevo.evaluation.pools import read_workers
-
-            if (workers := read_workers(workers)) != 1:
-                return Parallel(self._evaluator, recorded, workers)
-        watched = recorded or self._callback is not None
-        return (Serial if watched else Sprinting)(self._evaluator, recorded)
-
-    def _resume(self, checkpoint: Any, stack: contextlib.ExitStack) -> Run:
+    def _resume(self, checkpoint: Any, stack: contextlib.ExitStack, dispatcher: Serial) -> Run:
         from fastevo.run.checkpoint.recording import Recording
 
-        self._recording = recording = Recording(checkpoint, self._setup, self._evaluator)
+        self._recording = recording = Recording(checkpoint, self._setup)
         stack.callback(recording.close)
-        run = recording.resume()
+        run = recording.resume(self._evaluator, dispatcher)
         recording.save_in_background()
         self._started, self._called = recording.started, recording.replayed_generations
         return run
@@ -90,43 +94,85 @@ class Driver:
         try:
             return summarise(run)
         except Exception:  # Ctrl-C caught the method between two steps
-            run.task.describe, run.finder = dict, None
+            run.plan.describe, run.plan.finder = dict, None
             return summarise(run)
 
     def _loop(self, run: Run, dispatcher: Serial) -> None:
-        deadline = self._started + (run.rules.max_time or math.inf)
-        bar, recording, callback, running = self._bar, self._recording, self._callback, Stop.RUNNING
+        deadline = self._started + (run.limits.rules.max_time or math.inf)
+        bar, callback, state = self._bar, self._callback, run.state
+        notices = Notices(run, dispatcher, bool(self._asynchronous), bar)
+        watched = self._recording or callback or self._asynchronous or state.patience
+        plain = None if watched or type(dispatcher) is not Serial else self._evaluator.loop
         while True:
             if callback is not None:
                 self._call_back(run, callback)
-            if run.stop is not running:
+            if run.stop is not Stop.RUNNING:
                 return
             now = time.monotonic()
-            if now >= deadline and run.task.nfev and not dispatcher.busy:
+            if now >= deadline and state.nfev and not dispatcher.busy:
                 run.stop = Stop.MAX_TIME
                 return
             if now >= bar.due:
-                self._show(run)
-            failed = None
-            for start, outcome in dispatcher.step(run, deadline - now):
-                if outcome.error is not None and failed is None:
-                    failed = outcome.error
-                    self._blame(failed, run, start, len(outcome.values))
-                if len(outcome.values):
-                    if recording is not None:
-                        recording.add(run, start, outcome)
-                    run.record(start, outcome)
-            if failed is not None:
-                raise failed
+                self._show(run, dispatcher)
+            if plain and not run.pending.count:
+                sent = run.scheduler.sent
+                if piece := run.evaluate_plain(plain, min(deadline - now, SLICE)):
+                    self._take(run, [piece])
+                if run.scheduler.sent > sent or run.stop is not Stop.RUNNING:
+                    continue
+            if now < deadline or not state.nfev:
+                self._feed(run, dispatcher)
+            if dispatcher.waiting or dispatcher.busy:
+                self._take(run, dispatcher.collect(deadline - now))
+                notices.look()
 
-    def _blame(self, error: BaseException, run: Run, start: int, done: int) -> None:
+    def _feed(self, run: Run, dispatcher: Serial) -> None:
+        """Points that are out, though the dispatcher has none, are left from a shorter way."""
+        if not (dispatcher.waiting or dispatcher.busy):
+            orders = run.unanswered() if run.pending.count else []
+            if not orders and not self._asynchronous and (order := run.issue()):
+                orders = [order]
+            for order in orders:
+                dispatcher.submit(*order)
+        if self._asynchronous:
+            workers = dispatcher.capacity if self._asynchronous is True else self._asynchronous
+            if (count := int(min(workers - run.pending.count, run.room))) > 0:
+                for order in run.issue_some(count, workers):
+                    dispatcher.submit(*order)
+
+    def _take(self, run: Run, pieces: list[Piece]) -> None:
+        failed = None
+        for first, outcome in pieces:
+            if outcome.error is not None and failed is None:
+                failed = outcome.error
+                self._blame(failed, run, first + len(outcome.values))
+            if len(outcome.values):
+                try:
+                    run.incumbent.check(outcome)
+                except ValueError as error:
+                    self._blame(error, run, first)
+                    raise
+                run.record(first, outcome)
+        if pieces and self._asynchronous and self._recording is not None:
+            self._recording.save()  # before the workers go on, so a kill loses only what is out
+        if failed is not None:
+            run.incumbent.nfail += isinstance(failed, Exception)
+            raise failed
+
+    def _blame(self, error: BaseException, run: Run, index: int) -> None:
         """Tells an exception which point, or which batch, it came from."""
-        rest = run.points[start + done :]
-        stop = next((b for a, b in run.missing if a <= start < b), start) - start
-        points = rest[:stop] if self._evaluator.whole else rest[:1].ravel()
-        if isinstance(error, Exception) and len(points):
-            shown = points.tolist() if points.size <= 100 else np.array2string(points, threshold=20)
-            _annotate(error, "point", points.copy(), f"fastevo was evaluating x = {shown}")
+        rest, variables = run.pending.points_from(index), run.setup.space.variables
+        if rest is None or not isinstance(error, Exception):
+            return
+        points = rest if self._evaluator.whole else rest[0]
+        shown: Any = (
+            points.tolist() if points.size <= 100 else np.array2string(points, threshold=20)
+        )
+        if variables.names and points.size <= 100:
+            shown = (
+                variables.params(points) if points.ndim == 1 else [*map(variables.params, points)]
+            )
+        _annotate(error, "point", points.copy(), f"fastevo was evaluating x = {shown}")
 
     def _call_back(self, run: Run, callback: Callable[[Any], Any]) -> None:
         while self._called < run.generation:
@@ -140,17 +186,15 @@ class Driver:
                     run.stop = Stop.CALLBACK
                 return
 
-    def _show(self, run: Run) -> None:
-        rules, nfev = run.rules, run.task.nfev
+    def _show(self, run: Run, dispatcher: Serial) -> None:
         share = max(
-            run.task.progress or 0.0,
-            nfev / rules.evaluation_limit(run.setup.space.dim),
-            (time.monotonic() - self._started) / (rules.max_time or math.inf),
+            run.state.progress or 0.0,
+            run.state.nfev / run.limits.evaluations,
+            (time.monotonic() - self._started) / (run.limits.rules.max_time or math.inf),
         )
-        infeasible = " (infeasible)" if run.best.maxcv > 0 else ""
-        self._bar.update(share, f"{nfev:,} evaluations, best {run.best.fun:.8g}{infeasible}")
+        self._bar.update(share, status(run, dispatcher))
 
-    def _close_bar(self, run: Run) -> None:
+    def _close_bar(self, run: Run, dispatcher: Serial) -> None:
         if self._bar.visible:
-            self._show(run)
+            self._show(run, dispatcher)
             self._bar.close()

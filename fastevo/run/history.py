@@ -8,7 +8,7 @@ import numpy as np
 
 from fastevo._core import box, sorting
 from fastevo._typing import Floats
-from fastevo.evaluation.outcome import Best
+from fastevo.run.incumbent import Incumbent
 from fastevo.search.task import Task, Trace
 
 _SHORT_RUN = 1024  # generations
@@ -50,15 +50,14 @@ class History(Mapping[str, Floats]):
 class Recorder:
     """Keeps the last generation, and records ever fewer of them as the run goes on."""
 
-    def __init__(self, task: Task, best: Best) -> None:
+    def __init__(self, task: Task, incumbent: Incumbent) -> None:
         self.population: tuple[Floats, Floats] | None = None
-        self.best = best
-        self._task = task
+        self._task, self._incumbent = task, incumbent
         self._records: list[_Record] = []
         self._due = 1
 
     def report(self, points: Floats, scores: Floats, traces: dict[str, Trace]) -> None:
-        generation, limit = self._task.generation, self._task.max_generations
+        generation, limit = self._task.state.generation, self._task.state.max_generations
         if limit is not None and generation > limit:
             return
         self.population = sorting.snapshot(points, scores, self.population)
@@ -72,13 +71,13 @@ class Recorder:
         self._records.append((self._now(generation), traces))
 
     def _now(self, generation: int) -> tuple[float, ...]:
-        task, last = self._task, self.population
+        task, last, best = self._task, self.population, self._incumbent.best
         diversity = box.diversity(last[0], task.low, task.high) if last else np.nan
-        return task.nfev, generation, self.best.fun, self.best.maxcv, diversity
+        return task.state.nfev, generation, best.fun, best.maxcv, diversity
 
     def history(self, generation: int) -> History:
         """The records so far, ending with the present."""
         records = self._records.copy()
-        if not records or records[-1][0][0] < self._task.nfev:
+        if not records or records[-1][0][0] < self._task.state.nfev:
             records.append((self._now(generation), records[-1][1] if records else {}))
         return History(records)

@@ -1,67 +1,71 @@
-"""The order of work in a run: the starting points, then the search, with pauses to polish."""
+"""When the polish takes its turns."""
 
 import math
-from collections.abc import Generator
 
-from fastevo._typing import Floats
+from fastevo.search.scheduler import Contender, Scheduler
 from fastevo.search.task import Search, Task
+from fastevo.solvers import polish
+
+FIRST_PAUSE = 200
+"""Evaluations a variable before an open-ended run first polishes."""
+GROWTH = 1.5
+"""By how much such a run grows from one polish to the next."""
+SHARE = 4
+"""A polish that is not planned from `max_evals` gets one part in so many of the run so far."""
+LEAST = 100
+"""Evaluations a variable that the polish after the last generation may spend in any case."""
 
 
-class Plan:
-    """Pauses the search to polish the best point, then lets it spend what the polish left.
+class Polish(Contender):
+    """Interrupts the searches to polish the best point. They then spend what it left.
 
-    A run that may end at any moment, by time or by target, cannot keep its polish for the end. It
-    polishes each time that its evaluations have grown by half. No pause depends on the clock, which
-    a replay could not repeat.
+    A run that may end at any moment, by time, target or patience, cannot keep its polish for the
+    end, so it polishes again and again as it grows. No pause depends on the clock, which a replay
+    could not repeat.
     """
 
-    def __init__(self, task: Task, search: Search, polish: bool) -> None:
-        self._task, self._search, self._polish = task, search, polish
+    name = "polish"
+    closing = True
+
+    def __init__(self, scheduler: Scheduler) -> None:
+        super().__init__()
+        self._scheduler, self._state = scheduler, scheduler.state
         self._polished = math.inf  # the best score after the last polish
-        self._milestone = self._final = self._due = math.inf
+        self._planned_for: tuple[object, ...] = ()
+        self._milestone = self._final = math.inf
+        self._closed_at: int | None = None
 
-    def schedule(self, open_ended: bool) -> None:
-        """Plans the pauses for the task's present budget."""
-        if not self._polish:
-            return
-        from fastevo.solvers import polish
+    def load(self) -> float:
+        state = self._state
+        last = state.generations_done and self._closed_at != state.max_generations
+        return -math.inf if self.turns or last else math.inf
 
-        task = self._task
-        self._milestone = max(task.nfev, 200 * task.dim) if open_ended else math.inf
-        self._final = task.max_evals - polish.reserve(task) if task.max_evals else math.inf
-        self._due = min(self._milestone, self._final)
+    def due(self) -> float:
+        state, task = self._state, self._scheduler.task
+        if self._planned_for != (rules := (state.max_evals, state.open_ended, state.patience)):
+            self._planned_for = rules
+            first = min(FIRST_PAUSE * task.dim, (state.patience or math.inf) / 2)
+            self._milestone = max(state.nfev, first) if state.open_ended else math.inf
+            self._final = math.inf
+            if state.max_evals:
+                # Its steps come one after another, while the other workers use up the budget.
+                stretch = max(1, 2 * state.workers / (task.dim + 1))
+                reserve = polish.reserve(task)
+                self._final = state.max_evals - max(
+                    reserve, min(stretch * reserve, state.max_evals // SHARE)
+                )
+        return math.inf if self.turns else min(self._milestone, self._final)
 
-    def _refine(self, allowance: float) -> Search:
-        task = self._task
-        allowance = min(allowance, (task.max_evals or math.inf) - task.nfev)
-        if self._polish and allowance > 0 and -math.inf < task.best_score < self._polished:
-            from fastevo.solvers import polish
-
-            yield from polish.polish(task, int(allowance))
-            self._polished = task.best_score
-
-    def _pause(self, coming: int) -> Search:
-        task = self._task
-        if task.nfev + coming > self._final:
-            allowance, self._final = math.inf, math.inf
+    def start(self, task: Task) -> Search:
+        state, coming = self._state, self._scheduler.coming
+        allowance: float = state.nfev // SHARE
+        if state.generations_done:
+            allowance, self._closed_at = max(allowance, LEAST * task.dim), state.max_generations
+        elif coming > self._final:
+            allowance = self._final = math.inf
         else:
-            allowance, self._milestone = task.nfev // 4, 1.5 * (task.nfev + coming)
-        self._due = min(self._milestone, self._final)
-        yield from self._refine(allowance)
-
-    def steps(self) -> Generator[Floats | None, Floats, None]:
-        """Yields batches, or `None` for as long as the last generation is done and polished."""
-        task, search = self._task, self._search
-        try:
-            if len(task.x0):
-                task.x0_scores = yield task.x0.copy()
-            points = next(search)
-            while True:
-                while task.max_generations and task.generation >= task.max_generations:
-                    yield from self._refine(max(task.nfev // 4, 100 * task.dim))
-                    yield None
-                if task.nfev + len(points) > self._due:
-                    yield from self._pause(len(points))
-                points = search.send((yield points))
-        finally:
-            search.close()
+            self._milestone = min(GROWTH * coming, coming + (state.patience or math.inf) / 2)
+        allowance = min(allowance, state.remaining)
+        if allowance > 0 and -math.inf < state.best_score < self._polished:
+            yield from polish.polish(task, int(allowance))
+            self._polished = state.best_score

@@ -6,9 +6,28 @@ import time
 from typing import Any
 
 from fastevo._checks import check_flag
+from fastevo.evaluation.serial import Serial
+from fastevo.run.engine import Run
 
 _DELAY = 2.0
 _INTERVAL = 0.1
+_NAMES_SHOWN = 4
+
+
+def status(run: Run, dispatcher: Serial) -> str:
+    """What the bar says of a run, with what matters least at the end, where a terminal cuts it."""
+    best, variables = run.incumbent.best, run.setup.space.variables
+    parts = [f"{run.state.nfev:,} evaluations"]
+    if run.incumbent.nfail:
+        parts.append(f"{run.incumbent.nfail:,} failed")
+    if dispatcher.capacity > 1:
+        parts.append(f"{min(dispatcher.busy, dispatcher.capacity)}/{dispatcher.capacity} busy")
+    parts.append(f"best {best.fun:.8g}{' (infeasible)' if best.maxcv > 0 else ''}")
+    if variables.names and run.state.nfev:
+        shown = list(variables.params(best.x).items())[:_NAMES_SHOWN]
+        pairs = (f"{k}={v:.4g}" if isinstance(v, float) else f"{k}={v}" for k, v in shown)
+        parts[-1] += f" at {' '.join(pairs)}"
+    return ", ".join(parts)
 
 
 def _watched() -> bool:
@@ -64,6 +83,11 @@ class Bar:
             desc=self._title, total=1.0, bar_format=layout, dynamic_ncols=True, postfix=text
         )
         self._bar.start_t -= time.monotonic() - self._started
+
+    def clear(self) -> None:
+        """Makes room for a message. The next update draws the bar again."""
+        if self._bar is not None:
+            self._bar.clear()
 
     def close(self) -> None:
         if self._bar is not None:

@@ -23,6 +23,8 @@ class Stop(StrEnum):
     CALLBACK = "callback"
     UNBOUNDED = "unbounded"
     FIXED = "fixed"
+    EXHAUSTED = "exhausted"
+    PATIENCE = "patience"
     ERROR = "error"
     INTERRUPTED = "interrupted"
 
@@ -36,6 +38,8 @@ REASONS = {
     Stop.CALLBACK: "The callback stopped the run.",
     Stop.UNBOUNDED: "The objective is unbounded: nothing can beat its value here.",
     Stop.FIXED: "The bounds fix every variable.",
+    Stop.EXHAUSTED: "Every point of the space has been evaluated.",
+    Stop.PATIENCE: "The patience is used up: the last evaluations gained nothing.",
     Stop.ERROR: "An exception ended the run.",
     Stop.INTERRUPTED: "The run was interrupted.",
 }
@@ -56,10 +60,18 @@ class Report(Generic[_Fun]):
     population: Floats
     population_fun: Floats
     details: dict[str, Any]
+    # Results pickled by the first release lack these, and read the defaults.
+    params: Any = None
+    residuals: Floats | None = None
+    fun_error: float | None = None
+    nfail: int = 0
 
     def __repr__(self) -> str:
         lines = [f"{type(self).__name__} of {self.method}"]
-        for name in "message", "success", "fun", "x", "maxcv", "nfev", "nit":
+        point = "x" if self.params is None else "params"
+        error = () if self.fun_error is None else ("fun_error",)
+        failed = ("nfail",) if self.nfail else ()
+        for name in "message", "success", "fun", *error, point, "maxcv", "nfev", *failed, "nit":
             value = getattr(self, name)
             if isinstance(value, np.ndarray):
                 value = np.array2string(value, 88, threshold=60, prefix=" " * 11)
@@ -73,10 +85,16 @@ class Result(Report[float]):
     Attributes:
         x: The best point ever evaluated, feasible before infeasible.
         fun: Exactly what the objective returned there.
-        success: False if `x` is infeasible, no value was finite, or a `target` was missed.
+        params: `x` as a dict, if the variables have names; otherwise `None`.
+        residuals: With `residuals=True`, the vector at `x`.
+        fun_error: With `noisy=True`, `x` is the best estimate, `fun` the mean of fresh evaluations
+            there, and this its standard error. Otherwise `None`.
+        success: False if `x` is infeasible or heading off to infinity, no value was finite, or a
+            `target` was missed.
         message: The reason for the end, and for a failure, in words.
         stop: The reason for the end.
         nfev: Evaluations of the objective, polish included.
+        nfail: How many of them raised, timed out or killed their worker.
         nit: Generations, the first population included.
         maxcv: The largest constraint violation at `x`; 0 if it is feasible.
         method: The name of the method.
@@ -92,5 +110,6 @@ class Optima(Report[Floats]):
     """The distinct optima that `find_optima` found, best first.
 
     `x` is `(k, D)` and `fun` is `(k,)`. Both are empty if no feasible point had a finite value.
-    The other attributes are those of `Result`.
+    `params` is a list of dicts, if the variables have names. The other attributes are those
+    of `Result`.
     """

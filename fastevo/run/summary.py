@@ -11,17 +11,46 @@ from fastevo.run.engine import Run
 from fastevo.run.result import REASONS, Optima, Result, Stop
 from fastevo.search.task import INFEASIBLE
 
+NEAR_INFINITY = 1e-3
+"""A best point beyond this share of the way from `x0` to an open side is heading off."""
 
-def _failure(run: Run) -> str | None:
-    if run.task.nfev == 0:
-        return "No point was evaluated."
-    if run.task.best_score == math.inf:
-        return "No evaluation gave a finite value: all were NaN or infinite, or failed."
-    if run.best.maxcv > 0:
-        return f"No feasible point was found; the least violation is {run.best.maxcv:.3g}."
-    if run.missed_target:
-        return f"The target {run.rules.target:g} was not reached."
+
+def _heading_off(run: Run) -> str | None:
+    """Says which variable has all but reached the stand-in for an open side, if any has."""
+    domain, x = run.scheduler.task.domain, run.state.best_x
+    if not len(domain.guesses) or run.state.best_score >= INFEASIBLE:
+        return None
+    space, guess = run.setup.space, domain.guesses[0]
+    shares = np.where(space.logarithmic, 0.9, NEAR_INFINITY)
+    rising = domain.open_high & (x - guess > shares * (domain.high - guess))
+    falling = domain.open_low & (guess - x > shares * (guess - domain.low))
+    for index in np.flatnonzero(rising | falling)[:1]:
+        goal = "infinity" if rising[index] else "0" if space.logarithmic[index] else "-infinity"
+        name = space.variables.label(space.free[index], "x")
+        return f"{name} is heading off to {goal}: the problem looks unbounded. Give it a limit."
     return None
+
+
+def _failure(run: Run, maxcv: float) -> str | None:
+    state, target = run.state, run.limits.rules.target
+    if state.nfev == 0:
+        return "No point was evaluated."
+    if state.best_score == math.inf:
+        return "No evaluation gave a finite value: all were NaN or infinite, or failed."
+    if maxcv > 0:
+        least = f"No feasible point was found; the least violation is {maxcv:.3g}."
+        return f"{least} {state.failure}" if state.failure else least
+    if target is not None:
+        return None if run.limits.on_target else f"The target {target:g} was not reached."
+    return state.failure or _heading_off(run)
+
+
+def _message(run: Run, failure: str | None) -> str:
+    sentences = [failure, REASONS[run.stop], *run.state.notes]
+    if first := run.incumbent.first_failure:
+        cause = first.strip().splitlines()[-1].rstrip(".")
+        sentences.append(f"{run.incumbent.nfail:,} failed, the first with {cause}.")
+    return " ".join(filter(None, sentences))
 
 
 def _decode(run: Run, points: Floats, scores: Floats) -> tuple[Floats, Floats]:
@@ -30,35 +59,50 @@ def _decode(run: Run, points: Floats, scores: Floats) -> tuple[Floats, Floats]:
 
 
 def _best_alone(run: Run, count: int) -> tuple[Floats, Floats]:
-    return np.tile(run.best.x, (count, 1)), np.full(count, run.best.fun)
+    best = run.incumbent.best
+    return np.tile(best.x, (count, 1)), np.full(count, best.fun)
 
 
 def _optima(run: Run) -> tuple[Floats, Floats]:
-    if run.finder is not None and run.task.nfev:
-        points, scores = run.context.run(run.finder.found)
+    if run.plan.finder is not None and run.state.nfev:
+        points, scores = run.context.run(run.plan.finder.found)
         if len(points):
             return _decode(run, points, scores)
-    return _best_alone(run, int(run.task.best_score < INFEASIBLE))
+    return _best_alone(run, int(run.state.best_score < INFEASIBLE))
 
 
 def summarise(run: Run) -> Result | Optima:
     """The result so far. It shares no array with the run."""
-    failure, last = _failure(run), run.recorder.population
-    population = _decode(run, *last) if last else _best_alone(run, min(run.task.nfev, 1))
+    setup, best, estimate = run.setup, run.incumbent.best, run.state.estimate
+    maxcv = best.maxcv if estimate is None else estimate.maxcv
+    failure, last = _failure(run, maxcv), run.recorder.population
+    population = _decode(run, *last) if last else _best_alone(run, min(run.state.nfev, 1))
+    details, variables = run.describe(), setup.space.variables
+    if run.incumbent.first_failure:
+        details = details | {"first_failure": run.incumbent.first_failure}
     shared: dict[str, Any] = {
         "success": failure is None and run.stop not in {Stop.ERROR, Stop.INTERRUPTED},
-        "message": f"{failure} {REASONS[run.stop]}" if failure else REASONS[run.stop],
+        "message": _message(run, failure),
         "stop": run.stop,
-        "nfev": run.task.nfev,
+        "nfev": run.state.nfev,
+        "nfail": run.incumbent.nfail,
         "nit": run.generation,
-        "maxcv": run.best.maxcv,
-        "method": registry.name_of(run.setup.settings),
+        "maxcv": maxcv,
+        "method": registry.name_of(setup.settings),
         "history": run.recorder.history(run.generation),
         "population": population[0],
         "population_fun": population[1],
-        "details": run.context.run(run.task.describe),
+        "details": details,
     }
-    if run.setup.optima is None:
-        return Result(x=run.best.x.copy(), fun=run.best.fun, **shared)
-    x, fun = _optima(run)
-    return Optima(x=x, fun=fun, **shared)
+    if setup.optima is not None:
+        points, values = _optima(run)
+        named = [variables.params(x) for x in points] if variables.names else None
+        return Optima(x=points, fun=values, params=named, **shared)
+    x, fun = best.x.copy(), best.fun
+    if estimate is not None:
+        x, fun = setup.space.expand(estimate.x[None].copy())[0], setup.sign * estimate.value
+    elif best.residuals is not None:
+        shared["residuals"] = best.residuals.copy()
+    if setup.noisy:
+        shared["fun_error"] = math.nan if estimate is None else estimate.error
+    return Result(x=x, fun=fun, params=variables.params(x) if variables.names else None, **shared)

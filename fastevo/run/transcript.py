@@ -1,14 +1,16 @@
-"""Copying a run. A generator cannot be pickled, but what it was told can be told again."""
+"""Copying a run, from the events that it was told."""
 
 import io
 import pickle
 import tempfile
 import weakref
 import zlib
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from fastevo.run.arguments import Setup
 from fastevo.run.engine import Run
+from fastevo.run.replay import Event, Replay
 
 _IN_MEMORY = 2**23
 
@@ -16,15 +18,25 @@ _IN_MEMORY = 2**23
 class Copy(NamedTuple):
     setup: Setup
     events: bytes
-    position: tuple[int, int]
+    sent: int
+    checksum: int
 
 
-def _position(run: Run) -> tuple[int, int]:
-    return run.task.nfev, zlib.crc32(run.best.x.tobytes() + run.points.tobytes())
+def _checksum(run: Run) -> int:
+    total = zlib.crc32(run.incumbent.best.x.tobytes())
+    for order in run.pending.orders():
+        total = zlib.crc32(order.points.tobytes(), total)
+    return total
+
+
+def _events(packed: bytes) -> Iterator[Event]:
+    stream = io.BytesIO(packed)
+    while stream.tell() < len(packed):
+        yield pickle.load(stream)
 
 
 class Transcript:
-    """The values, without the points, that the latest run of `start` was told.
+    """The events of the latest run of `start`, without the points that it asked for.
 
     A long transcript moves to a temporary file.
     """
@@ -37,24 +49,22 @@ class Transcript:
         self._file.seek(0)
         self._file.truncate()
         run = Run(setup)
-        run.listener = self._note
+        run.listeners.append(self._note)
         return run
 
-    def _note(self, *event: Any) -> None:
-        self._file.write(pickle.dumps(event))
+    def _note(self, name: str, *arguments: Any) -> None:
+        if name == "record":
+            arguments = arguments[0], None, arguments[2]
+        self._file.write(pickle.dumps((name, *arguments)))
 
     def copy(self, run: Run) -> Copy:
         self._file.seek(0)
-        return Copy(run.setup, self._file.read(), _position(run))
+        return Copy(run.setup, self._file.read(), run.scheduler.sent, _checksum(run))
 
     def restore(self, copy: Copy) -> Run:
-        run, events = self.start(copy.setup), io.BytesIO(copy.events)
-        while events.tell() < len(copy.events):
-            name, *arguments = pickle.load(events)
-            if name == "record" and arguments[0] + len(arguments[1].values) > len(run.points):
-                break
-            getattr(run, name)(*arguments)
-        if _position(run) != copy.position:
+        replay = Replay(run := self.start(copy.setup))
+        same = replay.follows(_events(copy.events)) and replay.reaches(copy.sent)
+        if not same or _checksum(run) != copy.checksum:
             raise pickle.UnpicklingError(
                 "this Optimizer was pickled by another release of fastevo or on another kind of "
                 "processor, where it asked for other points. A checkpoint moves between them"

@@ -5,7 +5,7 @@ from contextlib import closing, suppress
 from typing import TypeAlias, TypeVar
 
 from fastevo._typing import Floats
-from fastevo.search.task import INFEASIBLE, Steps
+from fastevo.search.task import Steps
 
 _T = TypeVar("_T")
 Found: TypeAlias = tuple[Floats, float]
@@ -15,14 +15,6 @@ Found: TypeAlias = tuple[Floats, float]
 def best_of(points: Floats, scores: Floats) -> Found:
     best = scores.argmin()
     return points[best].copy(), scores.item(best)
-
-
-def settled(best: float, spread: float, incumbent: float) -> bool:
-    """Whether a population has nothing left to gain, or too little to catch up with `incumbent`.
-
-    `spread` is how far its median score lies above its best.
-    """
-    return not spread > 1e-14 * abs(best) or (best < INFEASIBLE and 100 * spread < best - incumbent)
 
 
 def watched(steps: Steps[_T], after: Callable[[Floats], object]) -> Steps[_T]:

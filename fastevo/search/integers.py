@@ -31,3 +31,14 @@ def walk(task: Task, points: Floats, scores: Floats) -> Steps[Flags]:
         moved[rows[won]] = True
         strides[rows] = np.where(won, 2 * strides[rows], strides[rows] // 2)
     return moved
+
+
+def random_moves(task: Task, origin: Floats, count: int) -> Floats:
+    """Steps, mostly of 1, in one to three integer variables. At a bound they lead inwards."""
+    integer, moves = np.flatnonzero(task.integer), np.zeros((count, task.dim))
+    for chance in (1.0, 0.7, 0.3):
+        which, taken, sign, length = task.random.uniform(np.empty((4, count)))
+        steps = np.copysign(np.floor((1 - length) ** -0.5), sign - 0.5) * (taken < chance)
+        moves[np.arange(count), integer[(which * len(integer)).astype(np.intp)]] += steps
+    outside = (origin + moves < task.low) | (origin + moves > task.high)
+    return np.where(outside, -moves, moves)

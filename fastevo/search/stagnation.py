@@ -1,4 +1,4 @@
-"""Restarts on stagnation, for every method.
+"""The one test of stagnation, and the restarts that it brings about.
 
 A method writes one attempt, which returns once it has stalled::
 
@@ -13,6 +13,21 @@ from collections.abc import Iterator
 
 from fastevo.search.task import INFEASIBLE, Task
 
+LOOKAHEAD = 100
+"""A search that is behind must be able to catch up in so many more gains like its last."""
+
+
+def stagnant(
+    task: Task, best: float, gain: float, incumbent: float, lookahead: float = LOOKAHEAD
+) -> bool:
+    """Whether a search at `best` gains nothing real, or too little to catch up with `incumbent`.
+
+    `gain` is what it gained lately, or may yet gain, such as its population's spread.
+    """
+    if not gain > task.state.roughness.level(best):
+        return True
+    return best < INFEASIBLE and lookahead * gain < best - incumbent
+
 
 class Attempt:
     """One start of a method. Its tests depend on neither the scale nor the offset of the objective.
@@ -23,8 +38,8 @@ class Attempt:
 
     def __init__(self, task: Task, index: int, final: bool) -> None:
         self.index = index
-        self._final = final
-        self._record = task.best_score if index else math.inf
+        self._task, self._final = task, final
+        self._record = task.state.best_score if index else math.inf
         self._best = self._checked = math.inf
         self._waited = 0
 
@@ -41,9 +56,7 @@ class Attempt:
             return False
         gain = self._checked - self._best
         self._checked, self._waited = self._best, 0
-        if not gain > 1e-14 * abs(self._best):
-            return True
-        return self._best < INFEASIBLE and 100 * gain < self._best - self._record
+        return stagnant(self._task, self._best, gain, self._record)
 
 
 def attempts(task: Task, restarts: bool | int) -> Iterator[Attempt]:

@@ -60,14 +60,14 @@ def descend(
     infeasible point counts as a wall: under constraints, use `slsqp.refine`.
     """
     descents = Descents(points, scores, *curvature, task.low, task.high)
-    known = task.best_x, task.best_score
+    known = task.state.best_x, task.state.best_score
     while allowance > 0 and len(probes := descents.probe()):
         descents.learn((yield probes))
         allowance -= len(probes)
         while len(trials := descents.trials()):
             descents.judge((yield trials))
             allowance -= len(trials)
-        descents.advance(task.best_score, cutoff.lookahead, cutoff.patience)
+        descents.advance(task.state.best_score, cutoff.lookahead, cutoff.patience)
         if cutoff.radius:
             descents.abandon(*known, cutoff.radius)
         on_step()

@@ -10,7 +10,7 @@ import numpy as np
 
 from fastevo._core import cma, sorting
 from fastevo._typing import Floats
-from fastevo.search.combinators import settled
+from fastevo.search.stagnation import stagnant
 from fastevo.search.task import Steps, Task
 
 MARGIN = 0.03
@@ -47,7 +47,7 @@ class Strategy:
         self, task: Task, mean: Floats, sigma: float, size: int, shape: Floats | None = None
     ) -> None:
         n, diagonal = task.dim, task.dim > MOST_CORRELATED
-        self._task, self.incumbent = task, task.best_score
+        self._task, self.incumbent = task, task.state.best_score
         self.x, self.score, self.spread = mean, math.inf, math.inf
         self.generation = self.spent = 0
         self._mean, self.sigma, self._units = _unfold(task, mean), sigma, task.width.copy()
@@ -135,7 +135,9 @@ class Strategy:
         for ever. A run that stalls is made to look closer, and ends if that does not help.
         """
         self.spread = spread = middle - low
-        self._settled = self._settled + 1 if settled(self.score, spread, self.incumbent) else 0
+        self._settled = (
+            self._settled + 1 if stagnant(self._task, self.score, spread, self.incumbent) else 0
+        )
         self._lows.append(low)
         self._middles.append(middle)
         if len(self._lows) == self._patience:

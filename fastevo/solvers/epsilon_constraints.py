@@ -25,14 +25,16 @@ class Level:
     def __init__(self, task: Task, scores: Floats) -> None:
         self._task = task
         self.facts = self._read(scores)
-        start = np.sort(task.violations)[len(scores) // 5]
+        start = np.sort(task.last.violations)[len(scores) // 5]
         self._start = float(start) if np.isfinite(start) else 0.0
         self._repairs = (
-            task.equality.any() and not task.integer.all() and task.dim <= MOST_SLSQP_VARIABLES
+            task.state.equality.any()
+            and not task.integer.all()
+            and task.dim <= MOST_SLSQP_VARIABLES
         )
 
     def _read(self, scores: Floats) -> Floats:
-        return np.array([scores, self._task.values, self._task.violations]).T
+        return np.array([scores, self._task.last.values, self._task.last.violations]).T
 
     def compare(
         self, trials: Floats, scores: Floats, progress: float
@@ -46,7 +48,7 @@ class Level:
         if self._repairs:
             i = task.random.integer(max(len(trials), 100))
             if i < len(trials) and 0 < facts[i, 2] < np.inf:
-                trials[i], score = yield from repair(task, trials[i], task.constraints[i])
+                trials[i], score = yield from repair(task, trials[i], task.last.constraints[i])
                 facts[i] = self._read(score)
         epsilon = self._start * max(0.0, 1 - progress / TOLERANT_SHARE) ** 5
         keys, trial_keys = _keys(self.facts, epsilon), _keys(facts, epsilon)
@@ -70,14 +72,14 @@ def repair(task: Task, x: Floats, constraints: Floats) -> Steps[tuple[Floats, Fl
     for _ in range(REPAIR_STEPS):
         stencil = Stencil(task, x, task.width[free])
         yield stencil.points
-        broken = task.equality | (constraints > 0)
-        jacobian = stencil.jacobian(task.constraints - constraints)[broken]
+        broken = task.state.equality | (constraints > 0)
+        jacobian = stencil.jacobian(task.last.constraints - constraints)[broken]
         sizes = np.abs(jacobian).max(axis=1) + 1e-300
         errors = np.clip(constraints[broken] / sizes, -1e3, 1e3)
         point = x[None].copy()
         point[0, free] -= task.width[free] * np.linalg.lstsq(jacobian / sizes[:, None], errors)[0]
         scores = yield point
-        x, constraints = point[0], task.constraints[0].copy()
-        if not 0 < task.violations[0] < np.inf:
+        x, constraints = point[0], task.last.constraints[0].copy()
+        if not 0 < task.last.violations[0] < np.inf:
             break
     return x, scores

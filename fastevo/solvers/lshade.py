@@ -8,7 +8,8 @@ import itertools
 import numpy as np
 
 from fastevo._core import lshade, sorting
-from fastevo.search.combinators import Found, settled
+from fastevo.search.combinators import Found
+from fastevo.search.stagnation import stagnant
 from fastevo.search.task import Steps, Task
 from fastevo.solvers.epsilon_constraints import Level
 
@@ -25,10 +26,10 @@ def evolve(task: Task, size: int, allowance: float, adjacent: bool) -> Steps[Fou
     that interact with their neighbours. Otherwise it is binomial, with the schedules of Brest,
     Maučec and Bošković's jSO.
     """
-    random, first_size, spent, incumbent = task.random, size, size, task.best_score
+    random, first_size, spent, incumbent = task.random, size, size, task.state.best_score
     trials, rates = task.sample(size), np.empty((size, 2))
     scores = keys = yield trials
-    level = Level(task, scores) if task.constrained else None
+    level = Level(task, scores) if task.state.constrained else None
     pool, filled = np.concatenate([trials, trials]), size  # the population, then the archive
     points = pool[:size]
     memory = np.array([[0.5, 0.8]] * SLOTS + [[0.9, 0.9]])  # (F, CR); the last slot stays
@@ -37,7 +38,7 @@ def evolve(task: Task, size: int, allowance: float, adjacent: bool) -> Steps[Fou
         order, progress = sorting.order(keys), spent / allowance
         best = keys.item(order.item(0))
         spread = keys.item(order.item(size // 2)) - best
-        if progress >= 1 or (generation > 10 and settled(best, spread, incumbent)):
+        if progress >= 1 or (generation > 10 and stagnant(task, best, spread, incumbent)):
             break
 
         wanted = round(first_size + (max(8, first_size * 0.2) - first_size) * progress)
@@ -58,9 +59,9 @@ def evolve(task: Task, size: int, allowance: float, adjacent: bool) -> Steps[Fou
         trial_keys = yield trials
         spent += size
         if level:
-            before = task.nfev
+            before = task.spent
             keys, trial_keys = yield from level.compare(trials, trial_keys, progress)
-            spent += task.nfev - before
+            spent += task.spent - before
         slot = generation % SLOTS
         filled = lshade.select(
             random, pool, filled, keys, trials, trial_keys, rates, task.width, memory, slot

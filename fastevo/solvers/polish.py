@@ -16,31 +16,33 @@ def reserve(task: Task) -> int:
     if not free:
         return 0
     wanted = (free + 3) * (100 + 10 * min(free, 40))
-    if task.max_evals is None:
+    if task.state.max_evals is None:
         return wanted
-    share = min(wanted, max(task.max_evals // 10, min(task.max_evals // 4, 20 * (free + 3))))
+    share = min(
+        wanted, max(task.state.max_evals // 10, min(task.state.max_evals // 4, 20 * (free + 3)))
+    )
     return share if share >= 2 * free + 3 else 0
 
 
 def polish(task: Task, allowance: int) -> Search:
-    """Refines `task.best_x` with at most `allowance` evaluations. Integer variables stay fixed."""
-    if task.integer.all() or not np.isfinite(task.best_score):
+    """Refines the best point with at most `allowance` evaluations. Integer variables stay fixed."""
+    if task.integer.all() or not np.isfinite(task.state.best_score):
         return
-    if task.constrained:
-        yield from slsqp.refine(task, task.best_x, allowance)
+    if task.state.constrained:
+        yield from slsqp.refine(task, task.state.best_x, allowance)
         return
-    end = task.nfev + allowance
+    end = task.spent + allowance
     dense = task.dim <= MOST_BFGS_VARIABLES
     share = min(allowance // 8, 20 * (task.dim + 1)) if dense else allowance
     yield from inverted(lambda evaluate: _lbfgsb(task, evaluate, share))
     if dense:  # L-BFGS-B stops digits short on an ill-conditioned problem
-        start = task.best_x[None], np.array([task.best_score])
+        start = task.state.best_x[None], np.array([task.state.best_score])
         yield from limited(
-            descend(task, *start, unknown_curvature(task, 0.1), allowance), end - task.nfev
+            descend(task, *start, unknown_curvature(task, 0.1), allowance), end - task.spent
         )
 
 
 def _lbfgsb(task: Task, evaluate: Evaluate, allowance: int) -> None:
     local = LocalProblem(task, evaluate, allowance)
-    local.centre(task.best_x, 0.01)
+    local.centre(task.state.best_x, 0.01)
     minimizers.lbfgsb(minimizers.ScaledProblem(task, local), 1e-12)

@@ -11,6 +11,7 @@ from scipy import LowLevelCallable
 
 import fastevo
 from fastevo.evaluation.evaluator import Evaluator
+from fastevo.space.declared import Variables
 
 SOURCE = """
 double shifted(int n, double *x, void *data) {
@@ -37,7 +38,7 @@ def run(fun, **options):
 
 
 def check(fun, shift, args=()):
-    assert Evaluator(fun, args, False, [], False).native
+    assert Evaluator(fun, args, False, [], False, Variables([(0, 1)]), False).native
     for workers in 1, 2:
         assert run(fun, args=args, workers=workers).x == pytest.approx([shift, shift])
 
@@ -95,7 +96,9 @@ def test_njit_runs_without_python():
     calls = []
     sys.setprofile(lambda frame, event, what: calls.append(event))
     try:
-        Evaluator(shifted, (2.0, 9.0), False, [], False)(np.zeros((100_000, 2)), 60)
+        Evaluator(shifted, (2.0, 9.0), False, [], False, Variables([(0, 1)]), False)(
+            np.zeros((100_000, 2)), 60
+        )
     finally:
         sys.setprofile(None)
     assert len(calls) < 1000

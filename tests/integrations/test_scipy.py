@@ -107,8 +107,7 @@ def test_scipys_names_for_options():
 @pytest.mark.parametrize(
     ("keywords", "error", "message"),
     [
-        ({"bounds": None}, TypeError, "bounds is missing"),
-        ({"bounds": [(0, None), (-3, 3)]}, ValueError, "finite"),
+        ({"bounds": [(3, -3), (-3, 3)]}, ValueError, "reversed"),
         ({"options": {"max_eval": 5}}, TypeError, "Did you mean 'max_evals'"),
         ({"options": {"maxfev": 5, "max_evals": 6}}, TypeError, "max_evals twice"),
         ({"callback": 3}, TypeError, "callback must be"),

@@ -9,7 +9,6 @@ from fastevo.optima.refinement import Refiner
 from fastevo.optima.taboo import Taboo
 from fastevo.optima.tolerances import Tolerances
 from fastevo.search import integers
-from fastevo.search.task import Task
 
 
 def wells(points):
@@ -18,9 +17,9 @@ def wells(points):
 
 
 @pytest.fixture
-def task(make_random):
-    task = Task(np.full(2, -4.5), np.full(2, 4.5), make_random())
-    task.best_score = 0.0
+def task(make_task):
+    task = make_task(np.full(2, -4.5), np.full(2, 4.5))
+    task.state.best_score = 0.0
     return task
 
 
@@ -100,8 +99,8 @@ def test_hops_cross_a_lattice_of_needles(refiner):
     assert drive(funnels.hop(refiner, 0), needles).points[0].tolist() == [0, 0]
 
 
-def test_integers_walk_far_in_few_steps(make_random):
-    task = Task(np.full(2, -0.5), np.full(2, 1e6 + 0.5), make_random())
+def test_integers_walk_far_in_few_steps(make_task):
+    task = make_task(np.full(2, -0.5), np.full(2, 1e6 + 0.5))
     task.integer[:] = True
     batches = []
 

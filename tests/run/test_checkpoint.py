@@ -156,7 +156,9 @@ def test_kill_9_repeats_only_the_evaluation_in_flight(tmp_path):
     (tmp_path / "hang").unlink()
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, check=True)
     assert done.stderr == b""
-    assert len((tmp_path / "calls").read_text().splitlines()) == 1501
+    assert (
+        len((tmp_path / "calls").read_text().splitlines()) == 1502
+    )  # and one to check what it reads
     stored = fastevo.read_checkpoint(tmp_path / "run.sqlite")
     assert json.loads(done.stdout) == stored.x[stored.fun.argmin()].tolist()
 
@@ -290,7 +292,7 @@ def test_damage_is_refused_or_harmless(path):
 
 @pytest.mark.parametrize(
     ("edit", "words"),
-    [("DELETE FROM evaluations", "missing"), ("PRAGMA user_version = 2", "upgrade fastevo")],
+    [("DELETE FROM evaluations", "missing"), ("PRAGMA user_version = 3", "upgrade fastevo")],
 )
 def test_lost_rows_and_later_formats_are_refused(path, edit, words):
     run(path)

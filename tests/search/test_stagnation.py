@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 
 from fastevo.search.stagnation import attempts
-from fastevo.search.task import INFEASIBLE, Task
+from fastevo.search.task import INFEASIBLE
 
 PATIENCE = 5
 
 
 @pytest.fixture
-def task(make_random):
-    return Task(np.zeros(1), np.ones(1), make_random())
+def task(make_task):
+    return make_task(np.zeros(1), np.ones(1))
 
 
 def lifetime(attempt, score):
@@ -23,7 +23,7 @@ def lifetime(attempt, score):
 def second_attempt(task, record):
     series = attempts(task, True)
     next(series)
-    task.best_score = record
+    task.state.best_score = record
     return next(series)
 
 
@@ -47,7 +47,7 @@ def test_a_later_attempt_must_be_able_to_catch_up(task):
 
 
 def test_a_good_starting_point_does_not_cut_the_first_attempt_short(task):
-    task.best_score = 0.0
+    task.state.best_score = 0.0
     assert lifetime(next(attempts(task, True)), lambda g: 1000 - 0.1 * g) is None
 
 

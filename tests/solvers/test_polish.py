@@ -8,7 +8,6 @@ from scipy.optimize import NonlinearConstraint, lsq_linear
 
 import fastevo
 from fastevo.algorithms import registry
-from fastevo.search.task import Task
 from fastevo.solvers import polish
 from fastevo.solvers.scipy_bridge import slsqp
 from fastevo.solvers.scipy_bridge.callback_thread import Halt, inverted
@@ -22,14 +21,14 @@ def polished(monkeypatch):
         def search(task, settings):
             yield task.sample(10)
             yield from polish.polish(task, allowance)
-            assert task.nfev <= 10 + allowance
+            assert task.state.nfev <= 10 + allowance
             while True:
-                task.report(task.best_x[None], np.array([task.best_score]))
-                yield task.best_x[None].copy()
+                task.report(task.state.best_x[None], np.array([task.state.best_score]))
+                yield task.state.best_x[None].copy()
 
         monkeypatch.setattr(registry, "search", search)
         return fastevo.minimize(
-            fun, bounds, batch=True, max_generations=1, polish=False, rng=1, **keywords
+            fun, bounds, "ircga", batch=True, max_generations=1, polish=False, rng=1, **keywords
         )
 
     return run
@@ -116,9 +115,9 @@ def test_it_leaves_no_thread_and_no_warning(polished):
 
 
 @pytest.mark.parametrize("budget", [1, 30, 500, 10**9])
-def test_the_reserve_is_a_small_part_of_the_budget(make_random, budget):
-    task = Task(np.zeros(5), np.ones(5), make_random())
-    task.max_evals = budget
+def test_the_reserve_is_a_small_part_of_the_budget(make_task, budget):
+    task = make_task(np.zeros(5), np.ones(5))
+    task.state.max_evals = budget
     assert (budget >= 500) <= polish.reserve(task) <= min(budget / 4, 2000)
     task.integer[:] = True
     assert polish.reserve(task) == 0

@@ -9,8 +9,9 @@ import numpy as np
 from fastevo._core import box
 from fastevo._typing import Flags, Floats
 from fastevo.algorithms.auto.context import Context
+from fastevo.search import integers
 from fastevo.search.combinators import Found, best_of
-from fastevo.search.task import Steps, Task
+from fastevo.search.task import Steps
 from fastevo.solvers.bfgs import Cutoff, measure
 
 FALLING_BACK = 0.3
@@ -35,7 +36,7 @@ class Style:
         streak: How many hops in a row have all fallen back, or all left.
     """
 
-    directions: Callable[[int], Floats]
+    directions: Callable[[Context, int], Floats]
     step: float
     credit: float
     alike: bool = False
@@ -54,83 +55,78 @@ class Style:
 class Hopper:
     """Takes the turns of basin hopping. The style that finds better minima gets more of them."""
 
-    def __init__(self, context: Context) -> None:
-        self._context, self._task = context, context.task
+    def __init__(self) -> None:
         self._measured = math.inf  # the score of the point whose curvature was last measured
         self._styles = [
-            Style(self._along_the_basin, step=0.05, credit=2.0, alike=True),
-            Style(self._in_a_few_variables, step=0.3, credit=0.4),
-            Style(self._anywhere, step=0.1, credit=0.2),
+            Style(_along_the_basin, step=0.05, credit=2.0, alike=True),
+            Style(_in_a_few_variables, step=0.3, credit=0.4),
+            Style(_anywhere, step=0.1, credit=0.2),
         ]
 
-    def __call__(self, turn: int) -> Steps[Found]:
-        context, task = self._context, self._task
+    def __call__(self, context: Context, turn: int) -> Steps[Found]:
+        task = context.task
         origin, score = yield from context.finish()
         if task.integer.all() or (task.integer.any() and turn % 4 != 3):
             team = 16 + min(2 * task.dim, 200) if task.integer.all() else context.team(turn)
-            points = origin + _integer_moves(task, origin, team)
-            return best_of(*(yield from self._hop(points, alike=True, home=0.0)))
-        if context.curvature and task.dim <= MOST_MEASURED and score < self._measured:
+            points = origin + integers.random_moves(task, origin, team)
+            return best_of(*(yield from _hop(context, points, alike=True, home=0.0)))
+        if context.lessons.curvature and task.dim <= MOST_MEASURED and score < self._measured:
             self._measured = score
-            context.curvature = yield from measure(task, origin, score, context.curvature)
+            context.lessons.curvature = yield from measure(
+                task, origin, score, context.lessons.curvature
+            )
 
         style = min(self._styles, key=lambda each: (each.spent + 50 * task.dim) / each.credit)
-        start, home = task.nfev, 0.25 * style.step
-        moves = style.directions(context.team(style.turns))
+        start, home = task.spent, 0.25 * style.step
+        moves = style.directions(context, context.team(style.turns))
         moves *= (style.step / _lengths(moves))[:, None] * task.width
-        points, scores = yield from self._hop(origin + moves, style.alike, home)
+        points, scores = yield from _hop(context, origin + moves, style.alike, home)
 
         back = _lengths((points - origin) / task.width) < home
         back |= np.abs(scores - score) <= 1e-12 * abs(score)  # the same minimum, by a symmetry
         style.steer(back)
         style.credit += bool((scores[~back] < score).any())
         style.turns += 1
-        style.spent += task.nfev - start
+        style.spent += task.spent - start
         return best_of(points, scores)
 
-    def _anywhere(self, count: int) -> Floats:
-        return self._task.random.normal(np.empty((count, self._task.dim))) * ~self._task.integer
 
-    def _along_the_basin(self, count: int) -> Floats:
-        """Furthest where the basin is flattest."""
-        task, curvature, moves = self._task, self._context.curvature, self._anywhere(count)
-        if not curvature:
-            return moves
-        return np.einsum("ik,kj", moves[:, ~task.integer], curvature.axes / task.width)
+def _anywhere(context: Context, count: int) -> Floats:
+    return context.task.random.normal(np.empty((count, context.task.dim))) * ~context.task.integer
 
-    def _in_a_few_variables(self, count: int) -> Floats:
-        """Up to three neighbours, since those often describe one thing, such as a position."""
-        task = self._task
-        first = task.random.uniform(np.empty((count, 1))) * task.dim
-        sizes = 1 + 3 * task.random.uniform(np.empty((count, 1)))
-        return self._anywhere(count) * ((np.arange(task.dim) - first // 1) % task.dim < sizes // 1)
 
-    def _hop(self, points: Floats, alike: bool, home: float) -> Steps[tuple[Floats, Floats]]:
-        """Descends from `points`, but not back to within `home` of the best point."""
-        context = self._context
-        box.reflect(points, self._task.low, self._task.high)
-        scores = yield points
-        start, cutoff = (
-            (context.curvature, NEWTON) if alike and context.curvature else (0.05, PATIENT)
-        )
-        allowance = len(points) * context.descent_budget
-        return (
-            yield from context.descend(
-                points, scores, start, allowance, cutoff._replace(radius=home)
-            )
-        )
+def _along_the_basin(context: Context, count: int) -> Floats:
+    """Furthest where the basin is flattest."""
+    task, curvature, moves = context.task, context.lessons.curvature, _anywhere(context, count)
+    if not curvature:
+        return moves
+    return np.einsum("ik,kj", moves[:, ~task.integer], curvature.axes / task.width)
+
+
+def _in_a_few_variables(context: Context, count: int) -> Floats:
+    """Up to three neighbours, since those often describe one thing, such as a position."""
+    task = context.task
+    first = task.random.uniform(np.empty((count, 1))) * task.dim
+    sizes = 1 + 3 * task.random.uniform(np.empty((count, 1)))
+    return _anywhere(context, count) * ((np.arange(task.dim) - first // 1) % task.dim < sizes // 1)
+
+
+def _hop(
+    context: Context, points: Floats, alike: bool, home: float
+) -> Steps[tuple[Floats, Floats]]:
+    """Descends from `points`, but not back to within `home` of the best point."""
+    box.reflect(points, context.task.low, context.task.high)
+    scores = yield points
+    start, cutoff = (
+        (context.lessons.curvature, NEWTON)
+        if alike and context.lessons.curvature
+        else (0.05, PATIENT)
+    )
+    allowance = len(points) * context.descent_budget
+    return (
+        yield from context.descend(points, scores, start, allowance, cutoff._replace(radius=home))
+    )
 
 
 def _lengths(rows: Floats) -> Floats:
     return np.sqrt(np.einsum("ij,ij->i", rows, rows)) + 1e-300
-
-
-def _integer_moves(task: Task, origin: Floats, count: int) -> Floats:
-    """Steps, mostly of 1, in one to three integer variables. At a bound they lead inwards."""
-    integer, moves = np.flatnonzero(task.integer), np.zeros((count, task.dim))
-    for chance in (1.0, 0.7, 0.3):
-        which, taken, sign, length = task.random.uniform(np.empty((4, count)))
-        steps = np.copysign(np.floor((1 - length) ** -0.5), sign - 0.5) * (taken < chance)
-        moves[np.arange(count), integer[(which * len(integer)).astype(np.intp)]] += steps
-    outside = (origin + moves < task.low) | (origin + moves > task.high)
-    return np.where(outside, -moves, moves)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,31 +16,41 @@ from fastevo.solvers.scipy_bridge import slsqp
 
 def horizon(task: Task) -> float:
     """The budget to plan for. A huge or unknown one is taken in growing stages."""
-    stage = max((10_000 if task.max_evals else 1000) * task.dim, 3 * task.nfev)
-    return min(stage, task.max_evals or math.inf)
+    stage = max((10_000 if task.state.max_evals else 1000) * task.dim, 3 * task.state.nfev)
+    return min(stage, task.state.max_evals or math.inf)
+
+
+@dataclass
+class Lessons:
+    """What passes from one turn to another.
+
+    Attributes:
+        curvature, shape: What the last descent, and the last CMA-ES, to reach a new best point
+            learnt about the objective there.
+        refined: The best score that a thorough descent has converged to.
+    """
+
+    curvature: Curvature | None = None
+    shape: Floats | None = None
+    refined: float = math.inf
 
 
 class Context:
-    """The state that passes from one search's turn to another's.
+    """What one turn works with.
 
     Attributes:
         report: Ends a generation of a search that has no population of its own.
-        curvature, shape: What the last descent, and the last CMA-ES, to reach a new best point
-            learnt about the objective there.
     """
 
-    def __init__(self, task: Task, report: Callable[[], None]) -> None:
-        self.task, self.report = task, report
-        self.curvature: Curvature | None = None
-        self.shape: Floats | None = None
-        self._refined = math.inf  # the best score that a thorough descent has converged to
+    def __init__(self, task: Task, lessons: Lessons, report: Callable[[], None]) -> None:
+        self.task, self.lessons, self.report = task, lessons, report
 
     @property
     def left(self) -> float:
         """What a turn may spend, and still leave enough to refine its best point."""
         task = self.task
         kept = min(horizon(task) / 20, 30 * task.dim)
-        return max(10 * task.dim, (task.max_evals or math.inf) - task.nfev - kept)
+        return max(10 * task.dim, (task.state.max_evals or math.inf) - task.state.nfev - kept)
 
     @property
     def descent_budget(self) -> float:
@@ -49,7 +60,7 @@ class Context:
     def team(self, turn: int) -> int:
         """How many descents to run side by side."""
         task = self.task
-        if task.constrained:
+        if task.state.constrained:
             return 1
         affordable = horizon(task) / (40 * task.dim * max(10, task.dim))
         return max(1, int(min(4 + 8 * turn, affordable, 1e6 / task.dim**2)))
@@ -66,22 +77,22 @@ class Context:
         task = self.task
         if task.integer.all() or task.dim > bfgs.MOST_BFGS_VARIABLES:
             return points, scores
-        if task.constrained:
+        if task.state.constrained:
             points, scores = points.copy(), scores.copy()
             for i, x in enumerate(points):
-                steps = slsqp.refine(task, x, allowance / len(points), task.best_score)
+                steps = slsqp.refine(task, x, allowance / len(points), task.state.best_score)
                 x, score = yield from watched(steps, self._count_gradient)
                 if score < scores[i]:
                     points[i], scores[i] = x, score
             return points, scores
         if not isinstance(start, Curvature):
             start = bfgs.unknown_curvature(task, start)
-        record = task.best_score
+        record = task.state.best_score
         points, scores, curvature = yield from bfgs.descend(
             task, points, scores, start, allowance, cutoff, self.report
         )
         if not start.unit and scores.min() <= record:
-            self.curvature = curvature
+            self.lessons.curvature = curvature
         return points, scores
 
     def _count_gradient(self, points: Floats) -> None:
@@ -90,16 +101,18 @@ class Context:
 
     def refine(self, x: Floats, score: float, radius: float, allowance: float) -> Steps[Found]:
         """One thorough descent."""
-        cut = self.task.nfev + allowance - 2 * self.task.dim - 1
+        cut = self.task.spent + allowance - 2 * self.task.dim - 1
         ends = yield from self.descend(x[None], np.array([score]), radius, allowance, Cutoff())
         x, score = best_of(*ends)
-        if self.task.nfev < cut:
-            self._refined = min(self._refined, score)
+        if self.task.spent < cut:
+            self.lessons.refined = min(self.lessons.refined, score)
         return x, score
 
     def finish(self) -> Steps[Found]:
         """The run's best point, refined unless it already is."""
         task = self.task
-        if self._refined - task.best_score > 1e-14 * abs(task.best_score):
-            yield from self.refine(task.best_x, task.best_score, 1e-3, self.descent_budget)
-        return task.best_x, task.best_score
+        if self.lessons.refined - task.state.best_score > 1e-14 * abs(task.state.best_score):
+            yield from self.refine(
+                task.state.best_x, task.state.best_score, 1e-3, self.descent_budget
+            )
+        return task.state.best_x, task.state.best_score

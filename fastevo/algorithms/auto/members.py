@@ -4,8 +4,6 @@ import math
 
 import numpy as np
 
-from fastevo._typing import Floats
-from fastevo.algorithms import registry
 from fastevo.algorithms.auto.context import Context, horizon
 from fastevo.search.combinators import Found, best_of
 from fastevo.search.task import Steps
@@ -17,8 +15,12 @@ FIRST_SIGMAS = (0.15, 0.2, 0.1)
 """The steps that CMA-ES starts with, one after another, as shares of the box."""
 NARROW = 0.005
 """A strategy whose deviations are below this share of the box has chosen its basin."""
-PUBLISHED_SHARE = 0.1
-"""The share of the budget that a published method gets for one turn."""
+
+
+def opening_descent(context: Context, turn: int) -> Steps[Found]:
+    """One thorough descent from the best of the first sample."""
+    state = context.task.state
+    return context.refine(state.best_x, state.best_score, 0.3, 0.9 * horizon(context.task))
 
 
 def restarts(context: Context, turn: int) -> Steps[Found]:
@@ -28,7 +30,7 @@ def restarts(context: Context, turn: int) -> Steps[Found]:
     and again, so every other turn takes any point.
     """
     task, team = context.task, context.team(turn)
-    few = 1 if task.constrained and turn % 2 else min(task.dim, 20)
+    few = 1 if task.state.constrained and turn % 2 else min(task.dim, 20)
     points = task.sample(team * few)
     scores = yield points
     chosen = scores.reshape(team, few).argmin(axis=1) + few * np.arange(team)
@@ -43,7 +45,7 @@ def scans(context: Context, turn: int) -> Steps[Found]:
     """A search along each variable through the best point: a deep one if the effects add up."""
     task = context.task
     most = int(min(512 if turn else 200, context.left / task.dim))
-    scan = Scan(task, task.best_x, task.best_score, most)
+    scan = Scan(task, task.state.best_x, task.state.best_score, most)
     yield from scan.deepen(min(4 ** min(turn + 1, 3), most))
     while scan.additive and scan.depth < most:
         context.report()
@@ -68,7 +70,9 @@ def small_cma(context: Context, turn: int) -> Steps[Found]:
     growth = min(1.5 + 0.5 * turn, horizon(task) / (3000 * task.dim), 10)
     size = int(cma_es.default_size(task.dim) * (1 + growth))
     return (
-        yield from _follow(context, cma_es.Strategy(task, task.best_x, sigma, size, context.shape))
+        yield from _follow(
+            context, cma_es.Strategy(task, task.state.best_x, sigma, size, context.lessons.shape)
+        )
     )
 
 
@@ -88,35 +92,12 @@ def _follow(context: Context, strategy: cma_es.Strategy) -> Steps[Found]:
                 break
         elif strategy.generation % 8 == 0 and (strategy.deviations < narrow).all():
             enough = strategy.spread / 30
-            if strategy.score - 10 * strategy.spread < task.best_score:
+            if strategy.score - 10 * strategy.spread < task.state.best_score:
                 share = min(context.descent_budget, strategy.spent / 5)
                 found = yield from context.refine(strategy.x, strategy.score, 1e-3, share)
     if strategy.score < strategy.incumbent:
-        context.shape = strategy.covariance
+        context.lessons.shape = strategy.covariance
     return found if found[1] < strategy.score else (strategy.x, strategy.score)
-
-
-class PublishedMethod:
-    """A published method with its defaults, which goes on in each turn from where it paused."""
-
-    def __init__(self, method: str, context: Context) -> None:
-        self._context, self._search = (
-            context,
-            registry.search(context.task, registry.resolve(method)),
-        )
-        self._waiting: Floats | None = None
-
-    def __call__(self, turn: int) -> Steps[Found]:
-        task = self._context.task
-        end = task.nfev + min(self._context.left, PUBLISHED_SHARE * horizon(task))
-        found: Found = task.best_x, math.inf
-        points = next(self._search) if self._waiting is None else self._waiting
-        while task.nfev < end:
-            scores = yield points
-            if scores.min() < found[1]:
-                found = best_of(points, scores)
-            self._waiting = points = self._search.send(scores)
-        return found
 
 
 def exponential_de(context: Context, turn: int) -> Steps[Found]:
@@ -130,7 +111,7 @@ def binomial_de(context: Context, turn: int) -> Steps[Found]:
 def _evolve(context: Context, share: float, generations: int, adjacent: bool) -> Steps[Found]:
     """Differential evolution on a share of the budget, with the population that this allows."""
     allowance = min(
-        context.left, share * horizon(context.task) * (2 if context.task.constrained else 1)
+        context.left, share * horizon(context.task) * (2 if context.task.state.constrained else 1)
     )
     size = int(min(max(allowance / generations, 20), 500))
     return lshade.evolve(context.task, size, allowance, adjacent)

@@ -77,10 +77,12 @@ class Champion:
 
     def _find_waiting(self) -> Specimen | None:
         task = self._task
-        if not (self.waiting and task.nfev) or (self._best and task.best_score >= self._score):
+        if not (self.waiting and task.state.nfev) or (
+            self._best and task.state.best_score >= self._score
+        ):
             return None
         population, start, stop = self.waiting
-        found = (_rounded(task, population.all_points[start:stop]) == task.best_x).all(axis=1)
+        found = (_rounded(task, population.all_points[start:stop]) == task.state.best_x).all(axis=1)
         if not found.any():  # the polish has the best point
             return None
         slot = start + found.argmax().item()
@@ -90,7 +92,9 @@ class Champion:
         if best := self._find_waiting() or self._best:
             terms = best.terms
         else:  # nothing but `x0` has been evaluated, if that
-            terms = [trees.number(x) for x in self._task.best_x.tolist() if self._task.nfev]
+            terms = [
+                trees.number(x) for x in self._task.state.best_x.tolist() if self._task.state.nfev
+            ]
         return {
             "expressions": [term.formula for term in terms],
             "trees": [term.tree for term in terms],

@@ -51,7 +51,7 @@ def evolve(task: Task, settings: MGEPFC, attempt: Attempt, champion: Champion) -
 
     for generation in itertools.count(1):
         d = fuzzy_rates.diversity(scores, relative)  # 4
-        progress = task.progress or min(1.0, task.generation / 1000)
+        progress = task.state.progress or min(1.0, task.state.generation / 1000)
         p_c, p_m, p_r = (
             fuzzy_rates.adapt(d, progress) if settings.fuzzy else fuzzy_rates.FIXED
         )  # 5, 6, 10

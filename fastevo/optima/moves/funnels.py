@@ -27,8 +27,8 @@ class Starts(NamedTuple):
 
 def dig(refiner: Refiner, allowance: float) -> Search:
     """Evolves from kicks and hops about the most promising heads, round after round."""
-    task, end = refiner.task, refiner.task.nfev + allowance
-    while (before := task.nfev) < end:
+    task, end = refiner.task, refiner.task.state.nfev + allowance
+    while (before := task.state.nfev) < end:
         rows = heads(refiner)
         refiner.archive.notes["tries"][rows] += 1
         starts = [kick(refiner, rows)]
@@ -36,7 +36,7 @@ def dig(refiner: Refiner, allowance: float) -> Search:
             starts.append((yield from hop(refiner, row)))
         points, scores, reaches, spacings = map(np.concatenate, zip(*starts, strict=True))
         yield from refiner.refine(points, scores, reaches, evolve=True, spacings=spacings)
-        if task.nfev == before:
+        if task.state.nfev == before:
             return
 
 
@@ -47,7 +47,7 @@ def heads(refiner: Refiner) -> Indices:
     """
     task, archive, tolerances = refiner.task, refiner.archive, refiner.tolerances
     better, names, tries = archive.better, archive.notes["name"], archive.notes["tries"]
-    gaps = archive.scores - task.best_score + tolerances.margin
+    gaps = archive.scores - task.state.best_score + tolerances.margin
     # A new head that gained little is no fresh lookahead: it takes over the tries of the old one.
     passed = (better >= 0) & (names[better] > names) & (gaps[better] > 0.97 * gaps)
     np.maximum.at(tries, better[passed], tries[passed])

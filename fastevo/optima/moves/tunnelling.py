@@ -20,13 +20,13 @@ def tunnel(refiner: Refiner, allowance: float) -> Search:
     """Evolves wide clouds on that landscape, and those that narrow, on the true one."""
     task, archive = refiner.task, refiner.archive
     known = Tree(archive.points[archive.optima()], task.width)
-    level = task.best_score if task.best_score < INFEASIBLE else 0.0
+    level = task.state.best_score if task.state.best_score < INFEASIBLE else 0.0
     power = 0.3 + 0.8 * task.random.random()
     count = refiner.affordable(allowance / 1.5, evolve=True)
     reaches = math.sqrt(task.dim) * 0.12 * 0.3 ** uniform(task, count)
     clouds = refiner.strategies(task.sample(count), np.full(count, np.inf), reaches)
-    clouds.goal, narrow, end = 0.0, 0.2 * reaches, task.nfev + 2 * allowance
-    while len(points := clouds.ask()) and task.nfev < end:
+    clouds.goal, narrow, end = 0.0, 0.2 * reaches, task.state.nfev + 2 * allowance
+    while len(points := clouds.ask()) and task.state.nfev < end:
         scores = yield points
         distances = known.nearest(points, 1)[1][:, 0].clip(1e-9, task.dim)
         clouds.tell(np.where(scores < INFEASIBLE, (scores - level) / distances**power, scores))

@@ -1,23 +1,45 @@
 """Telling whether a checkpoint belongs to the run at hand."""
 
 import dataclasses
-import functools
-import hashlib
-import numbers
-import random
-import types
-from collections.abc import Iterator
+import math
+import re
 from typing import Any
 
 import numpy as np
 
+from fastevo._typing import Floats
 from fastevo.algorithms import registry
-from fastevo.evaluation.evaluator import Evaluator
 from fastevo.evaluation.outcome import Outcome
+from fastevo.evaluation.serial import Serial
 from fastevo.run.arguments import Setup
 from fastevo.run.checkpoint.journal import Journal
+from fastevo.run.checkpoint.resuming import best_before
+from fastevo.space.declared import Variables
+from fastevo.space.variables import Choice
 
-_MOST_PARTS = 500_000
+_ROUNDING = 1e-14
+_ADDED_IN_VERSION_2 = {"variables": None, "residuals": False, "noisy": False}
+
+
+def _option(value: Any) -> Any:
+    """An option of a choice as JSON holds it: itself, or else text that names it."""
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, str | int | None) or (isinstance(value, float) and math.isfinite(value)):
+        return value
+    return getattr(value, "__qualname__", None) or re.sub(" at 0x[0-9a-f]+", "", repr(value))
+
+
+def _declared(variables: Variables) -> list[dict[str, Any]] | None:
+    if not (variables.names or variables.kinds):
+        return None
+    found: list[dict[str, Any]] = [{"name": name} for name in variables.names or ()]
+    found = found or [{} for _ in range(variables.dim)]
+    for index, kind in variables.kinds.items():
+        if isinstance(kind, Choice):
+            found[index]["options"] = [_option(each) for each in kind.options]
+        else:
+            found[index] |= {key: vars(kind).get(key) for key in ("log", "step", "scale")}
+    return found
 
 
 def _fields(settings: Any) -> dict[str, str]:
@@ -26,10 +48,13 @@ def _fields(settings: Any) -> dict[str, str]:
 
 def describe(setup: Setup) -> dict[str, Any]:
     """The arguments that must stay the same when a run resumes, as JSON holds them."""
-    method = registry.name_of(setup.settings)
+    method, variables = registry.name_of(setup.settings), setup.space.variables
     return {
-        "bounds": setup.space.bounds.tolist(),
-        "integrality": setup.space.integer.tolist(),
+        "bounds": [[s if math.isfinite(s) else None for s in p] for p in variables.bounds.tolist()],
+        "variables": _declared(variables),
+        "residuals": setup.residuals,
+        "noisy": setup.noisy,
+        "integrality": variables.integer.tolist(),
         "maximize": setup.sign < 0,
         "find_optima": setup.optima and setup.optima._asdict(),
         "method": method,
@@ -43,7 +68,7 @@ def describe(setup: Setup) -> dict[str, Any]:
 
 
 def check_arguments(journal: Journal, setup: Setup) -> None:
-    now, stored = describe(setup), journal.header
+    now, stored = describe(setup), _ADDED_IN_VERSION_2 | journal.header
     if now.pop("defaults") != stored["defaults"]:
         del now["settings"]  # another release tuned the method, and the replay will tell
     if not setup.seeded:
@@ -56,93 +81,43 @@ def check_arguments(journal: Journal, setup: Setup) -> None:
         )
 
 
-class _OpaqueError(Exception):
-    """What a function computes cannot be read from Python objects."""
-
-
-def _names(code: types.CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _names(constant)
-
-
-def _parts(value: Any) -> list[Any]:
-    """What `value` is made of."""
-    match value:
-        case list() | tuple():
-            return list(value)
-        case dict():
-            return list(value.items())
-        case set() | frozenset():
-            return sorted(map(repr, value))
-        case types.CodeType():
-            return [value.co_code, value.co_names, value.co_consts]
-        case types.FunctionType():
-            if "site-packages" in value.__code__.co_filename and not value.__closure__:
-                return [value.__module__, value.__qualname__]
-            cells = [cell.cell_contents for cell in value.__closure__ or ()]
-            used = [value.__globals__.get(name) for name in _names(value.__code__)]
-            return [value.__code__, value.__defaults__, value.__kwdefaults__, cells, used]
-        case types.MethodType():
-            return [value.__func__, value.__self__]
-        case functools.partial():
-            return [value.func, value.args, value.keywords]
-        case types.ModuleType() | type() | types.BuiltinFunctionType() | np.ufunc():
-            return [value.__name__]
-    if isinstance(wrapped := getattr(value, "__wrapped__", None), types.FunctionType):
-        return [wrapped]
-    call = type(value).__call__ if callable(value) else None
-    if call is not None and not isinstance(call, types.FunctionType):
-        raise _OpaqueError
-    if isinstance(value, np.random.Generator | np.random.RandomState | random.Random):
-        return []  # the state of a noisy objective is no part of the problem
-    try:
-        _, *state = value.__reduce_ex__(4)
-    except Exception:  # a lock, a file or a connection
-        state = []
-    return [type(value), call, *(list(s) if isinstance(s, Iterator) else s for s in state)]
-
-
-def fingerprint(evaluator: Evaluator) -> str | None:
-    """A hash of the code and data of the objective and constraints, if Python can see them."""
-    digest, seen, waiting = hashlib.sha256(), {}, [evaluator.recipe[:4]]
-    try:
-        for _ in range(_MOST_PARTS):
-            if not waiting:
-                return digest.hexdigest()
-            value: Any = waiting.pop()
-            if isinstance(value, np.ndarray) and not value.dtype.hasobject:
-                digest.update(np.ascontiguousarray(value).view(np.uint8).data)
-            elif value is None or isinstance(value, numbers.Number | str | bytes):
-                digest.update(f"{value!r},".encode())
-            elif id(value) not in seen:
-                seen[id(value)] = value
-                waiting += _parts(value.tolist() if isinstance(value, np.ndarray) else value)
-    except Exception:
-        pass
-    return None
-
-
-def _agree(a: Outcome, b: Outcome) -> bool:
+def _agree(a: Outcome, b: Outcome, rounding: float) -> bool:
     x, y = (np.append(o.values, [] if o.constraints is None else o.constraints) for o in (a, b))
     with np.errstate(all="ignore"):
-        return x.shape == y.shape and np.allclose(x, y, rtol=1e-9, atol=0, equal_nan=True)
+        return x.shape == y.shape and np.allclose(x, y, rtol=1e-9, atol=rounding, equal_nan=True)
 
 
-def check_objective(journal: Journal, evaluator: Evaluator) -> None:
-    """Evaluates a stored point again, to tell an edited objective from another one."""
-    for block in journal.blocks(backwards=True):
-        values = block.outcome.values
-        for row in np.flatnonzero(np.isfinite(values) & (values != 0))[-1:]:
-            _, point, stored = block.part(row, row + 1)
-            now = evaluator(point, 0.0)
-            if now.error is not None and not isinstance(now.error, Exception):
-                raise now.error
-            # An objective that fails here, or that is noisy, proves nothing either way.
-            if now.error is None and not _agree(now, stored) and _agree(now, evaluator(point, 0.0)):
-                raise journal.error(
-                    "belongs to another problem: fun, args or the constraints now give other "
-                    "values at a stored point. Use another path"
-                )
-            return
+def _evaluate(dispatcher: Serial, point: Floats) -> Outcome | None:
+    dispatcher.submit(0, point)
+    while not (
+        pieces := [p for p in dispatcher.collect(math.inf) if len(p[1].values) or p[1].error]
+    ):
+        pass
+    dispatcher.waiting.clear()
+    outcome = pieces[0].outcome
+    if outcome.error is not None and not isinstance(outcome.error, Exception):
+        raise outcome.error
+    return None if outcome.error or outcome.failures else outcome
+
+
+def check_objective(journal: Journal, dispatcher: Serial) -> None:
+    """Evaluates the best stored point again, to tell an edited objective from another one."""
+    _, point, stored = best_before(journal, math.inf, 1)
+    if not np.isfinite(stored.values).all():
+        return
+    sizes = np.abs(next(journal.blocks()).outcome.values)
+    rounding = (
+        _ROUNDING * sizes[np.isfinite(sizes)].min(initial=np.inf)
+        if np.isfinite(sizes).any()
+        else 0.0
+    )
+    now = _evaluate(dispatcher, point)
+    if now is None or _agree(now, stored, rounding):
+        return
+    # An objective that fails here, or that is noisy, proves nothing either way.
+    if (again := _evaluate(dispatcher, point)) is not None and _agree(now, again, 0.0):
+        raise journal.error(
+            "was resumed, but belongs to another problem: the objective has changed. fun, args, "
+            "the constraints or a file that they read now give other values at its best point "
+            f"({now.values[0]:.8g}, where {stored.values[0]:.8g} is stored). Use another path"
+        )

@@ -8,15 +8,14 @@ import struct
 import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-from fastevo._typing import Floats
-from fastevo.evaluation.outcome import Outcome
+from fastevo.run.checkpoint import version_1
+from fastevo.run.checkpoint.blocks import Block, Entry, Kind, checksum, decode, encode, pack, unpack
+from fastevo.run.checkpoint.lock import WriterLock
 
 APPLICATION_ID = int.from_bytes(b"fEvo")
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _TABLES = (
     "CREATE TABLE run (header TEXT, checksum INTEGER)",
@@ -24,64 +23,33 @@ _TABLES = (
     "CREATE TABLE evaluations (first INTEGER PRIMARY KEY, count INTEGER, equalities INTEGER,"
     " x BLOB, fun BLOB, constraints BLOB, checksum INTEGER)",
 )
+_FROM_VERSION_1 = (
+    "ALTER TABLE evaluations ADD COLUMN residuals BLOB",
+    "ALTER TABLE evaluations ADD COLUMN failures BLOB",
+    "CREATE TABLE events (position INTEGER PRIMARY KEY, entries BLOB, checksum INTEGER)",
+)
 _ROW_BYTES = 2**22
+_CACHED_ROWS = 16
+_WAIT = 60.0  # seconds for a reader or a commit to end
 
 
 class CheckpointError(OSError, ValueError):
     """A checkpoint cannot be used or written. What it held before is still in it."""
 
 
-class Block(NamedTuple):
-    """Consecutive evaluations, from the one of index `first` on."""
-
-    first: int
-    points: Floats
-    outcome: Outcome
-
-    @property
-    def end(self) -> int:
-        return self.first + len(self.points)
-
-    def part(self, start: int, stop: int) -> "Block":
-        return Block(self.first + start, self.points[start:stop], self.outcome[start:stop])
-
-
-def _checksum(first: int, count: int, equalities: int, *blobs: bytes | None) -> int:
-    total = zlib.crc32(struct.pack("<3q", first, count, equalities))
-    for blob in blobs:
-        total = zlib.crc32(blob or b"", total)
-    return total
-
-
 def _tally_checksum(evaluations: int, seconds: float) -> int:
     return zlib.crc32(struct.pack("<qd", evaluations, seconds))
 
 
-def _encode(block: Block) -> tuple[Any, ...]:
-    arrays = block.points, block.outcome.values, block.outcome.constraints
-    blobs = [
-        None if array is None else array.astype("<f8", copy=False).tobytes() for array in arrays
-    ]
-    row: Any = block.first, len(block.points), block.outcome.equalities, *blobs
-    return *row, _checksum(*row)
-
-
-def _decode(
-    first: int, count: int, equalities: int, x: bytes, fun: bytes, g: bytes | None
-) -> Block:
-    def array(blob: bytes) -> Floats:
-        return np.frombuffer(blob, "<f8").astype(np.float64).reshape(count, len(blob) // 8 // count)
-
-    outcome = Outcome(array(fun).reshape(count), None if g is None else array(g), equalities)
-    return Block(first, array(x), outcome)
-
-
 class Journal:
-    """An open checkpoint. A writer holds SQLite's exclusive lock until it closes or dies.
+    """An open checkpoint. A writer keeps other writers out until it closes or dies.
+
+    A file of format 1 reads as one of format 2, and becomes one when it is first written to.
 
     Attributes:
         header: What run this is; empty in a new file.
         evaluations, seconds: How many evaluations are stored, and how long the run has taken.
+        position: The row that `append` gives its events. The writer moves it on.
     """
 
     def __init__(self, path: Any, write: bool) -> None:
@@ -89,20 +57,36 @@ class Journal:
             raise TypeError(f"checkpoint must be the path of a file, not {path!r}")
         self.path = Path(path).expanduser().absolute()
         self.header: dict[str, Any] = {}
-        self.evaluations, self.seconds = 0, 0.0
+        self.evaluations, self.seconds, self.position = 0, 0.0, 0
+        self._version, self._cache = 0, list[Block]()
         if not self.path.parent.is_dir():
             raise self.error(f"cannot be opened: the folder {self.path.parent} does not exist")
         if not (self.path.is_file() or (write and not self.path.exists())):
             raise self.error("is not a file" if self.path.exists() else "does not exist")
-        with self._explained():
-            uri = f"{self.path.as_uri()}?mode={'rwc' if write else 'rw'}"
-            self._db = sqlite3.connect(uri, 0.2, 0, None, check_same_thread=False, uri=True)
+        self._closers = contextlib.ExitStack()
         try:
+            if write:
+                self._closers.callback(self._lock().release)
             with self._explained():
+                uri = f"{self.path.as_uri()}?mode={'rwc' if write else 'rw'}"
+                self._db = sqlite3.connect(
+                    uri, timeout=_WAIT, isolation_level=None, check_same_thread=False, uri=True
+                )
+                self._closers.callback(self._db.close)
                 self._open(write)
         except BaseException:
-            self._db.close()
+            self.close()
             raise
+
+    def _lock(self) -> WriterLock:
+        try:
+            return WriterLock(self.path)
+        except BlockingIOError:
+            raise self._in_use() from None
+        except OSError as error:
+            raise self.error(
+                f"cannot be opened ({error.strerror}): check its permissions"
+            ) from None
 
     @property
     def dim(self) -> int:
@@ -114,6 +98,9 @@ class Journal:
     def _damaged(self, detail: object) -> CheckpointError:
         return self.error(f"is damaged ({detail}): restore a copy, or use another path")
 
+    def _in_use(self) -> CheckpointError:
+        return self.error("is in use by another run: wait, or use another path")
+
     def _foreign(self) -> CheckpointError:
         return CheckpointError(f"{self.path} is not a fastevo checkpoint: use another path")
 
@@ -124,7 +111,7 @@ class Journal:
         except sqlite3.Error as error:
             code = getattr(error, "sqlite_errorcode", 0) & 0xFF
             if code in {sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED}:
-                raise self.error("is in use by another run: wait, or use another path") from None
+                raise self._in_use() from None
             if code == sqlite3.SQLITE_NOTADB:
                 raise self._foreign() from None
             if code in {sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR}:
@@ -150,68 +137,132 @@ class Journal:
                 raise self._foreign()
         elif self._pragma("application_id") != APPLICATION_ID:
             raise self._foreign()
-        if write:
-            self._pragma("locking_mode = EXCLUSIVE")
-        # This transaction lasts until the first write, so a refusal leaves the file untouched.
-        self._db.execute("BEGIN EXCLUSIVE" if write else "BEGIN")
-        if self._pragma("application_id") != APPLICATION_ID:
-            return
-        if (version := self._pragma("user_version")) != FORMAT_VERSION:
+        else:
+            if not write:  # a reader sees one moment of a run that is going
+                self._db.execute("BEGIN")
+            self._verify()
+
+    def _verify(self) -> None:
+        self._version = self._pragma("user_version")
+        if not 1 <= self._version <= FORMAT_VERSION:
             raise self.error(
-                f"has format version {version}, and this release reads version {FORMAT_VERSION}: "
-                "upgrade fastevo"
+                f"has format version {self._version}, and this release reads versions up to "
+                f"{FORMAT_VERSION}: upgrade fastevo"
             )
         if (verdict := self._pragma("quick_check(1)")) != "ok":
             raise self._damaged(verdict.splitlines()[-1])
-        ((header, checksum),) = self._db.execute("SELECT CAST(header AS BLOB), checksum FROM run")
+        ((header, total),) = self._db.execute("SELECT CAST(header AS BLOB), checksum FROM run")
         ((*tally, tally_checksum),) = self._db.execute("SELECT * FROM tally")
-        if zlib.crc32(header) != checksum or _tally_checksum(*tally) != tally_checksum:
+        if zlib.crc32(header) != total or _tally_checksum(*tally) != tally_checksum:
             raise self._damaged("its header fails its checksum")
         self.header = json.loads(header)
         self.evaluations, self.seconds = tally
-        if sum(len(block.points) for block in self.blocks()) != self.evaluations:
+        if self._version > 1:
+            ((self.position,),) = self._db.execute("SELECT MAX(position) + 1 FROM events")
+        entries = self.entries()
+        told = sum(each.size for each in entries if each.kind in (Kind.TOLD, Kind.ADOPTED))
+        stored = sum(len(block.points) for block in self.blocks())
+        stages = sum(each.kind == Kind.STAGE for each in entries)
+        if not stored == told == self.evaluations or stages != len(self.header["stages"]):
             raise self._damaged("some evaluations are missing")
 
-    def blocks(self, since: int = 0, backwards: bool = False) -> Iterator[Block]:
-        """The stored evaluations from index `since` on, which must be the start of a row."""
+    def blocks(self, where: str = "ORDER BY first", *limits: int) -> Iterator[Block]:
+        """The stored evaluations, in the order of their indices."""
         if not self.header:
             return
-        query = f"SELECT * FROM evaluations WHERE first >= ? ORDER BY first {'DESC' * backwards}"
+        added = "residuals, failures" if self._version > 1 else "NULL, NULL"
+        columns = f"first, count, equalities, x, fun, constraints, {added}, checksum"
         with self._explained():
-            for *row, checksum in self._db.execute(query, [since]):
-                if _checksum(*row) != checksum:
+            for *row, total in self._db.execute(
+                f"SELECT {columns} FROM evaluations {where}", limits
+            ):
+                if checksum(*row) != total:
                     raise self._damaged("some evaluations fail their checksum")
-                yield _decode(*row)
+                yield decode(*row)
+
+    def _holder(self, index: int) -> Block:
+        for block in self._cache:
+            if block.first <= index < block.end:
+                return block
+        for block in self.blocks("WHERE first <= ? ORDER BY first DESC LIMIT 1", index):
+            if index < block.end:
+                self._cache = [block, *self._cache[:_CACHED_ROWS]]
+                return block
+        raise self._damaged("some evaluations are missing")
+
+    def between(self, first: int, end: int) -> Iterator[Block]:
+        while first < end:
+            block = self._holder(first)
+            yield block.part(first - block.first, end - block.first)
+            first = block.end
+
+    @property
+    def end(self) -> int:
+        """The index after the last stored evaluation. Workers may have left gaps before it."""
+        return max((block.end for block in self.blocks("ORDER BY first DESC LIMIT 1")), default=0)
+
+    def entries(self) -> list[Entry]:
+        """The run's events, in order."""
+        with self._explained():
+            if self._version == 1:
+                spans = self._db.execute("SELECT first, count FROM evaluations ORDER BY first")
+                return version_1.entries(self.header["stages"], spans)
+            found = []
+            for position, data, total in self._db.execute("SELECT * FROM events ORDER BY position"):
+                if checksum(position, 0, 0, data) != total:
+                    raise self._damaged("some events fail their checksum")
+                found += unpack(data)
+            return found
 
     @contextlib.contextmanager
     def _transaction(self) -> Iterator[None]:
         with self._explained(), self._db:
-            if not self._db.in_transaction:
-                self._db.execute("BEGIN")
+            self._db.execute("BEGIN IMMEDIATE")
+            if self._version < FORMAT_VERSION:
+                self._upgrade()
             yield
+        self._version = FORMAT_VERSION
 
-    def write_header(self, header: dict[str, Any]) -> None:
+    def _upgrade(self) -> None:
+        if self._pragma("user_version") == FORMAT_VERSION:
+            return
+        earlier = self.entries() if self.header else []
+        if not self.header:
+            self._pragma(f"application_id = {APPLICATION_ID}")
+            for table in _TABLES:
+                self._db.execute(table)
+            self._db.execute("INSERT INTO tally VALUES (0, 0.0, ?)", [_tally_checksum(0, 0.0)])
+        for change in _FROM_VERSION_1:
+            self._db.execute(change)
+        self._pragma(f"user_version = {FORMAT_VERSION}")
+        self._insert_entries(-1, earlier)
+
+    def _insert_entries(self, position: int, entries: Sequence[Entry]) -> None:
+        if data := pack(list(entries)):
+            row = position, data, checksum(position, 0, 0, data)
+            self._db.execute("INSERT OR REPLACE INTO events VALUES (?, ?, ?)", row)
+
+    def write_header(self, header: dict[str, Any], entries: Sequence[Entry] = ()) -> None:
         text = json.dumps(header)
         with self._transaction():
-            if not self.header:
-                self._pragma(f"application_id = {APPLICATION_ID}")
-                self._pragma(f"user_version = {FORMAT_VERSION}")
-                for table in _TABLES:
-                    self._db.execute(table)
-                self._db.execute("INSERT INTO tally VALUES (0, 0.0, ?)", [_tally_checksum(0, 0.0)])
             self._db.execute("DELETE FROM run")
             self._db.execute("INSERT INTO run VALUES (?, ?)", [text, zlib.crc32(text.encode())])
-        self.header = header
+            self._insert_entries(self.position, entries)
+        self.header, self.position = header, self.position + 1
 
-    def append(self, blocks: Sequence[Block], evaluations: int, seconds: float) -> None:
-        """Stores all of `blocks` or none, with the new totals. Repeating a call is harmless."""
+    def append(
+        self, blocks: Sequence[Block], entries: Sequence[Entry], evaluations: int, seconds: float
+    ) -> None:
+        """Stores all of it or none, with the new totals. Repeating a call is harmless."""
         size = _ROW_BYTES // (8 * self.dim) + 1
         parts = (b.part(at, at + size) for b in blocks for at in range(0, len(b.points), size))
+        columns = "first, count, equalities, x, fun, constraints, residuals, failures, checksum"
         with self._transaction():
-            insert = "INSERT OR REPLACE INTO evaluations VALUES (?, ?, ?, ?, ?, ?, ?)"
-            self._db.executemany(insert, map(_encode, parts))
+            insert = f"INSERT OR REPLACE INTO evaluations ({columns}) VALUES ({', '.join('?' * 9)})"
+            self._db.executemany(insert, map(encode, parts))
+            self._insert_entries(self.position, entries)
             tally = evaluations, seconds, _tally_checksum(evaluations, seconds)
             self._db.execute("UPDATE tally SET (evaluations, seconds, checksum) = (?, ?, ?)", tally)
 
     def close(self) -> None:
-        self._db.close()
+        self._closers.close()

@@ -2,36 +2,22 @@
 
 import threading
 import time
-import warnings
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from fastevo._version import __version__
 from fastevo.evaluation.evaluator import Evaluator
-from fastevo.evaluation.outcome import Outcome, join
+from fastevo.evaluation.serial import Serial
 from fastevo.run.arguments import Setup
-from fastevo.run.checkpoint import identity, replay
-from fastevo.run.checkpoint.journal import Block, CheckpointError, Journal
+from fastevo.run.checkpoint import fingerprint, identity
+from fastevo.run.checkpoint.blocks import Block, Entry, Kind, merged
+from fastevo.run.checkpoint.journal import CheckpointError, Journal
+from fastevo.run.checkpoint.resuming import replayed
 from fastevo.run.engine import Run
+from fastevo.run.notices import warn
 
 _INTERVAL = 0.2  # seconds between commits, each of which waits for the disk
 _UNSAVED_BYTES = 2**23
-
-
-def _merged(blocks: list[Block]) -> list[Block]:
-    """The same evaluations in as few blocks as can be."""
-    runs: list[list[Block]] = []
-    for block in sorted(blocks, key=lambda block: block.first):
-        if runs and runs[-1][-1].end == block.first:
-            runs[-1].append(block)
-        else:
-            runs.append([block])
-    return [
-        Block(run[0].first, np.concatenate([b.points for b in run]), join([b.outcome for b in run]))
-        for run in runs
-    ]
 
 
 class Recording:
@@ -41,11 +27,12 @@ class Recording:
         replayed_generations: The generations that need no callback, since they had theirs.
     """
 
-    def __init__(self, path: Any, setup: Setup, evaluator: Evaluator | None) -> None:
-        self._journal = Journal(path, write=True)
-        self._setup, self._evaluator = setup, evaluator
-        self._count = self._journal.evaluations
+    def __init__(self, path: Any, setup: Setup) -> None:
+        self._journal, self._setup = Journal(path, write=True), setup
+        self._evaluator: Evaluator | None = None
+        self._opened_with = self._count = self._journal.evaluations
         self._unsaved: list[Block] = []
+        self._entries: list[Entry] = []
         self._unsaved_bytes = 0
         self._saved_at = self.started = time.monotonic()
         self.replayed_generations = 0
@@ -53,41 +40,60 @@ class Recording:
         self._saver: threading.Thread | None = None
         self._failure: CheckpointError | None = None
 
-    def resume(self, make_run: Callable[[Setup], Run] = Run) -> Run:
-        """The run, with every stored evaluation behind it."""
-        journal, setup = self._journal, self._setup
+    def resume(
+        self,
+        evaluator: Evaluator | None = None,
+        dispatcher: Serial | None = None,
+        make_run: Callable[[Setup], Run] = Run,
+    ) -> Run:
+        """The run, with every stored evaluation behind it. What it does next is recorded."""
+        journal, setup, self._evaluator = self._journal, self._setup, evaluator
         objective = self._fingerprint()
         if journal.header:
             identity.check_arguments(journal, setup)
-            if self._evaluator and not set(objective) & set(journal.header["objective"]):
-                identity.check_objective(journal, self._evaluator)
-        stages = journal.header["stages"] if self._count else [replay.stage(0, setup.rules)]
-        if stages[-1]["rules"] != setup.rules._asdict():
-            first = replay.unbroken_end(journal, replay.current(stages)[0]["first"])
-            stages = [*stages, replay.stage(first, setup.rules)]
-        again = replay.Replay(journal, setup, stages, make_run)
-        if not again.follows():
-            again.run.close()
-            warnings.warn(
-                f"the run no longer asks for the points in {journal.path}, which fastevo "
-                f"{journal.header['version']} wrote, perhaps on another machine. It goes on from "
-                "the best of them.",
-                RuntimeWarning,
-                stacklevel=7,
-            )
-            end = next(journal.blocks(backwards=True)).end
-            stages = [*stages, replay.stage(end, setup.rules, restart=True)]
-            again = replay.Replay(journal, setup, stages, make_run)
+            if evaluator and dispatcher and self._count and not setup.noisy:
+                edited = not set(objective) & set(journal.header["objective"])
+                if edited or fingerprint.reads_outside(evaluator):
+                    identity.check_objective(journal, dispatcher)
         header = {"version": __version__, **identity.describe(setup), **journal.header}
-        header |= {"objective": objective, "stages": stages}
-        if header != journal.header:
+        header["objective"] = objective
+        if not journal.header:
+            self._begin_stage(header | {"stages": []}, 0)
+        elif (replay := replayed(journal, setup, make_run)) is None:
+            warn(
+                f"the run no longer asks for the points in {journal.path}, which fastevo "
+                f"{header['version']} wrote, perhaps on another machine. It goes on from the best "
+                "of them.",
+                RuntimeWarning,
+            )
+            self._begin_stage(header, journal.end, restart=True)
+        else:
+            return self._go_on(replay.run, replay.generations, header)
+        replay = replayed(journal, setup, make_run)
+        assert replay is not None
+        return self._go_on(replay.run, 0, journal.header)
+
+    def _begin_stage(self, header: dict[str, Any], first: int, restart: bool = False) -> None:
+        """From here on, the present stop rules hold. A restart begins from the best points."""
+        stage = {"first": first, "restart": restart, "rules": self._setup.rules._asdict()}
+        entry = Entry(Kind.STAGE, first, len(header["stages"]))
+        self._journal.write_header(header | {"stages": [*header["stages"], stage]}, [entry])
+
+    def _go_on(self, run: Run, generations: int, header: dict[str, Any]) -> Run:
+        journal, rules = self._journal, self._setup.rules
+        if run.limits.rules != rules:
+            self._begin_stage(header, run.state.nfev)
+            run.change_rules(rules)
+        elif header["objective"] != journal.header["objective"]:
             journal.write_header(header)
-        self.started = time.monotonic() - journal.seconds
-        self.replayed_generations = again.generations
-        return again.run
+        if self._count:
+            run.state.notes.append(f"It resumed from a checkpoint of {self._count:,} evaluations.")
+        self.started, self.replayed_generations = time.monotonic() - journal.seconds, generations
+        run.listeners.append(self._note)
+        return run
 
     def _fingerprint(self) -> list[str]:
-        found = self._evaluator and identity.fingerprint(self._evaluator)
+        found = self._evaluator and fingerprint.of(self._evaluator)
         return [found] if found else []
 
     def _note_final_fingerprint(self) -> None:
@@ -96,31 +102,44 @@ class Recording:
         if added := [each for each in self._fingerprint() if each not in header["objective"]]:
             self._journal.write_header(header | {"objective": header["objective"] + added})
 
-    def add(self, run: Run, start: int, outcome: Outcome) -> None:
-        """Takes what `run.record` is about to."""
+    def _note(self, name: str, first: int, *details: Any) -> None:
         if self._failure is not None:
             raise self._failure
-        points = run.points[start : start + len(outcome.values)].copy()
-        values, constraints = outcome.values.copy(), outcome.constraints
-        kept = Outcome(values, constraints if constraints is None else constraints.copy())
-        kept.equalities = outcome.equalities
         with self._lock:
-            self._unsaved.append(Block(run.first + start, points, kept))
+            if name == "issue_some":
+                self._entries.append(Entry(Kind.ASKED, first, *details))
+                return
+            points, outcome = details
+            kind = Kind.TOLD if name == "record" else Kind.ADOPTED
+            entry, last = Entry(kind, first, len(points)), self._entries[-1:]
+            if last and kind == last[0].kind == Kind.TOLD and last[0].first + last[0].size == first:
+                entry = self._entries.pop()._replace(size=last[0].size + len(points))
+            self._entries.append(entry)
+            self._unsaved.append(Block(first, points, outcome))
             self._unsaved_bytes += points.nbytes + 500
         if self._unsaved_bytes > _UNSAVED_BYTES or time.monotonic() > self._saved_at + _INTERVAL:
             self.save()
 
     def save(self, even_nothing: bool = False) -> None:
         with self._lock:
-            if self._failure is not None or not (self._unsaved or even_nothing):
+            if self._failure is not None or not (self._entries or even_nothing):
                 return
             count = self._count + sum(len(block.points) for block in self._unsaved)
+            seconds = time.monotonic() - self.started
             try:
-                self._journal.append(_merged(self._unsaved), count, time.monotonic() - self.started)
+                self._journal.append(merged(self._unsaved), self._entries, count, seconds)
             except CheckpointError as failure:
                 self._failure = failure
                 raise
-            self._count, self._unsaved, self._unsaved_bytes = count, [], 0
+            # In one statement, since Ctrl-C in between would store the events twice, or lose them.
+            journal = self._journal
+            self._count, self._unsaved, self._entries, journal.position = (
+                count,
+                [],
+                [],
+                journal.position + 1,
+            )
+            self._unsaved_bytes = 0
             self._saved_at = time.monotonic()
 
     def save_in_background(self) -> None:
@@ -131,7 +150,7 @@ class Recording:
                 while not self._closing.wait(_INTERVAL):
                     self.save()
             except CheckpointError:
-                pass  # `add` or `close` raises it in the run's own thread
+                pass  # `_note` or `close` raises it in the run's own thread
 
         self._saver = threading.Thread(target=keep_saving, name="fastevo checkpoint", daemon=True)
         self._saver.start()
@@ -143,7 +162,7 @@ class Recording:
                 self._saver.join()
                 if self._failure is not None:
                     raise self._failure
-            self.save(even_nothing=self._count > self._journal.evaluations)
+            self.save(even_nothing=self._count > self._opened_with)
             if self._saver is not None:
                 self._note_final_fingerprint()
         finally:

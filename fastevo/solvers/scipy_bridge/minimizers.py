@@ -32,13 +32,16 @@ class ScaledProblem:
         self.unit = float(self._sizes[0])
         """The change of the objective that counts as 1."""
 
-        plain, equal = 1 + np.flatnonzero(~task.equality), 1 + np.flatnonzero(task.equality)
+        plain, equal = (
+            1 + np.flatnonzero(~task.state.equality),
+            1 + np.flatnonzero(task.state.equality),
+        )
         banded = equal if band or len(equal) > len(self.start) else equal[:0]
         self.equal = equal[len(banded) :]
         self._rows = rows = np.concatenate([plain, banded, banded])
         upper = np.arange(len(rows)) < len(plain) + len(banded)
         self._factors = np.where(upper, -1.0, 1.0) / self._sizes[rows]
-        widths = task.equality_tol / self._sizes[rows]
+        widths = task.domain.equality_tol / self._sizes[rows]
         self._slack = np.maximum(widths - margin, widths / 2)
         self._slack[: len(plain)] = -margin * (slopes[plain] > 0)
 

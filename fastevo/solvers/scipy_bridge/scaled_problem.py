@@ -48,7 +48,9 @@ class LocalProblem:
 
     def feasible(self, z: Floats) -> bool:
         task, constraints = self._task, self.values(z)[1:]
-        excess = np.where(task.equality, np.abs(constraints) - task.equality_tol, constraints)
+        excess = np.where(
+            task.state.equality, np.abs(constraints) - task.domain.equality_tol, constraints
+        )
         return bool((excess <= 0).all())
 
     def jacobian(self, z: Floats) -> Floats:
@@ -67,6 +69,6 @@ class LocalProblem:
         best = scores.argmin()
         if scores[best] < self.score:
             self.x, self.score = points[best].copy(), float(scores[best])
-        if task.constrained:
-            return np.concatenate([task.values[:, None], task.constraints], axis=1)
+        if task.state.constrained:
+            return np.concatenate([task.last.values[:, None], task.last.constraints], axis=1)
         return scores[:, None]

@@ -4,6 +4,7 @@ import math
 
 from fastevo._typing import Floats
 from fastevo.search.combinators import Found
+from fastevo.search.stagnation import stagnant
 from fastevo.search.task import INFEASIBLE, Steps, Task
 from fastevo.solvers.scipy_bridge import minimizers
 from fastevo.solvers.scipy_bridge.callback_thread import Evaluate, inverted
@@ -59,7 +60,7 @@ def _rounds(task: Task, local: LocalProblem, x: Floats, incumbent: float) -> Non
             if feasible and local.score - incumbent > 1e-3 * problem.unit:
                 return
         elif feasible or local.score >= INFEASIBLE:
-            if not (gain > 1e-14 * abs(local.score) and 10 * gain > local.score - incumbent):
+            if stagnant(task, local.score, gain, incumbent, lookahead=10):
                 return
         else:
             caution *= 300

@@ -1,11 +1,14 @@
+import itertools
+
 import numpy as np
 import pytest
 from scipy.optimize import NonlinearConstraint
 
 import fastevo
-from fastevo.algorithms import auto
-from fastevo.algorithms.auto.allocator import Allocator, Claim
-from fastevo.search.task import Task
+from fastevo.algorithms.auto import lineup
+from fastevo.algorithms.auto.leaderboard import Leaderboard
+from fastevo.algorithms.auto.portfolio import Member
+from fastevo.search.combinators import best_of
 from fastevo.solvers import bfgs, cma_es
 
 
@@ -18,7 +21,7 @@ def only(monkeypatch):
     """Leaves auto some of its searches, and without `descents` no descent at all."""
 
     def keep(*names, descents=True):
-        monkeypatch.setattr(auto, "MEMBERS", {name: auto.MEMBERS[name] for name in names})
+        monkeypatch.setattr(lineup, "MEMBERS", {name: lineup.MEMBERS[name] for name in names})
         if not descents:
             monkeypatch.setattr(bfgs, "MOST_BFGS_VARIABLES", 0)
 
@@ -54,7 +57,7 @@ def test_the_account_covers_every_evaluation_and_search():
     result = solve(fastevo.problems.get("ackley", dim=3, shift=1), max_evals=60_000)
     spent = result.details["evaluations"]
     assert sum(spent.values()) == result.nfev
-    assert all(spent[name] for name in auto.MEMBERS.keys() - {"niche-ga"})
+    assert all(spent[name] for name in lineup.MEMBERS)
     assert "niche-ga" not in spent
 
 
@@ -107,9 +110,9 @@ def test_hops_walk_down_a_funnel(only):
     assert solve(problem, target=1e-8, max_evals=20_000).success
 
 
-def test_the_measured_curvature_makes_a_valley_round(make_random):
+def test_the_measured_curvature_makes_a_valley_round(make_task):
     root = np.random.default_rng(0).normal(size=(4, 4))
-    task = Task(-np.ones(4), np.ones(4), make_random())
+    task = make_task(-np.ones(4), np.ones(4))
     steps = bfgs.measure(task, np.zeros(4), 0.0, bfgs.Curvature(np.eye(4), 3.0))
     with pytest.raises(StopIteration) as end:
         steps.send(((next(steps) @ root) ** 2).sum(axis=1) / 2)
@@ -130,22 +133,39 @@ def test_a_constrained_problem_takes_few_evaluations(name):
     assert solve(problem, target=target, max_evals=5000).success
 
 
-def test_the_budget_follows_success(make_random):
-    task = Task(np.zeros(2), np.ones(2), make_random())
-    claims = {"lucky": Claim(1, 0), "unlucky": Claim(1, 0)}
-    allocator = Allocator(task, claims, task.sample(8), np.zeros(8))
-    task.nfev = 8
-    for turn in range(100):
-        name = allocator.begin()
-        task.nfev += 10
-        allocator.enter(name, task.sample(1)[0], -turn if name == "lucky" else 1.0)
-    assert 10 < allocator.turns["unlucky"] < 20
+def test_the_budget_follows_success(monkeypatch):
+    def sample(low):
+        def take(context, turn):
+            points = low + context.task.sample(10) / 2
+            return best_of(points, (yield points))
+
+        return Member(lambda: take, 1)
+
+    monkeypatch.setattr(lineup, "MEMBERS", {"lucky": sample(0), "unlucky": sample(0.5)})
+    monkeypatch.setattr(bfgs, "MOST_BFGS_VARIABLES", 0)
+    ticks = itertools.count()
+    result = solve(lambda x: x[:, 0] - next(ticks) * (x[:, 0] < 0.5), [(0, 1)] * 2, max_evals=1000)
+    assert 100 < result.details["evaluations"]["unlucky"] < 250
 
 
-def test_a_point_found_again_takes_no_second_place(make_random):
-    task = Task(np.zeros(1), np.ones(1), make_random())
-    allocator = Allocator(task, {"a": Claim(1, 0)}, np.array([[0.1], [0.9]]), np.array([1.0, 5.0]))
-    allocator.enter("a", np.array([0.101]), 2.0)
-    assert allocator.scores.tolist() == [1, 5]
-    allocator.enter("a", np.array([0.101]), 0.5)
-    assert allocator.scores.tolist() == [0.5, 5]
+def test_a_turn_that_creeps_is_paused_for_the_others(monkeypatch):
+    def endless(centre):
+        def take(context, turn):
+            while True:
+                yield np.full((10, 1), centre)
+
+        return Member(lambda: take, 1)
+
+    monkeypatch.setattr(lineup, "MEMBERS", {"creeping": endless(0.25), "other": endless(0.75)})
+    ticks = itertools.count()
+    creep = lambda x: np.where(x[:, 0] == 0.25, -1e-9 * next(ticks), 1 + x[:, 0])  # noqa: E731
+    assert solve(creep, [(0, 1)], max_evals=2000).details["evaluations"]["other"] >= 400
+
+
+def test_a_point_found_again_takes_no_second_place(make_task):
+    task = make_task(np.zeros(1), np.ones(1))
+    board = Leaderboard(task, "opening", np.array([[0.1], [0.9]]), np.array([1.0, 5.0]))
+    board.enter(task, "a", np.array([0.101]), 2.0)
+    assert board.scores.tolist() == [1, 5]
+    board.enter(task, "a", np.array([0.101]), 0.5)
+    assert board.scores.tolist() == [0.5, 5]

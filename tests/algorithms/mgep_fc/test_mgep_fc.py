@@ -7,7 +7,6 @@ import pytest
 import fastevo
 from fastevo import MGEPFC, problems
 from fastevo.algorithms.mgep_fc.frames import MovingFrame
-from fastevo.search.task import Task
 
 SHIFT = np.array([1.234, -3.21, 0.777, 2.5001, -1.9])
 BOX = [(-5, 5)] * 5
@@ -162,8 +161,8 @@ def test_the_frame_is_blind_to_scale_and_position(frame):
 
 
 @pytest.mark.parametrize(("growth", "turns"), [(3.0, False), (1.0, True)])
-def test_a_frame_turns_once_its_surveys_keep_failing(make_random, growth, turns):
-    frame = MovingFrame(Task(np.zeros(2), np.ones(2), make_random()), 20, patience=8)
+def test_a_frame_turns_once_its_surveys_keep_failing(make_task, growth, turns):
+    frame = MovingFrame(make_task(np.zeros(2), np.ones(2)), 20, patience=8)
     diagonal, placed = np.linspace([0.49, 0.49], [0.51, 0.51], 20), np.empty((2, 2))
     surveys = 0
     for step in range(60):

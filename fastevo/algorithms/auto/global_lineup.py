@@ -1,0 +1,8 @@
+"""How a very small budget changes auto's searches."""
+
+from fastevo.algorithms.auto.portfolio import Members
+from fastevo.search.task import Task
+
+
+def adapt(task: Task, members: Members) -> Members:
+    return members

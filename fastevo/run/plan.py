@@ -1,0 +1,121 @@
+"""The contenders of a run: the starting points, then the method, the polish and a filler."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fastevo._typing import Floats
+from fastevo.algorithms import registry
+from fastevo.run import constraint_schedule, noise_schedule, scale_schedule
+from fastevo.run.arguments import Setup
+from fastevo.search.log import Measured
+from fastevo.search.scheduler import Contender, Scheduler
+from fastevo.search.settings import PublishedSettings
+from fastevo.search.task import Search, Steps, Task
+from fastevo.solvers.neighbours import Neighbours
+
+MOST_SEEDS = 1000
+"""How many of the evaluations that were told before the first ask a population may start from."""
+
+
+class Start(Contender):
+    """Evaluates `x0`, and only `then` lets the searches in."""
+
+    closing = True
+
+    def __init__(self, then: Callable[[], None]) -> None:
+        super().__init__()
+        self._then = then
+
+    def load(self) -> float:
+        return math.inf if self.started and not self.turns else -math.inf
+
+    def start(self, task: Task) -> Search:
+        guesses = task.domain.guesses
+        if not task.dim:
+            yield np.empty((1, 0))
+            task.state.stop = "fixed"
+            return
+        if len(guesses):
+            _add_seeds(task, guesses, (yield guesses.copy()))
+        self._then()
+
+
+def _add_seeds(task: Task, points: Floats, scores: Floats) -> None:
+    state = task.state
+    points, scores = np.concatenate([state.x0, points]), np.concatenate([state.x0_scores, scores])
+    kept = np.sort(np.argsort(scores, kind="stable")[: max(MOST_SEEDS, len(task.domain.guesses))])
+    state.x0, state.x0_scores = points[kept], scores[kept]
+
+
+class Published(Contender):
+    """A published method. Workers that it leaves idle go to further, independent populations."""
+
+    def __init__(self, task: Task, settings: PublishedSettings) -> None:
+        super().__init__()
+        self.first_task, self._settings = task, settings
+        self._first_search = registry.search(task, settings)
+        self._tasks = [task]
+
+    def may_start(self) -> bool:
+        return not self.turns or self._settings.restarts is True
+
+    def start(self, task: Task) -> Steps[Any]:
+        if task is self.first_task:
+            return self._first_search
+        self._tasks.append(task)
+        return registry.search(task, self._settings)
+
+    def describe(self) -> dict[str, Any]:
+        return min(self._tasks, key=lambda task: task.lowest).describe()
+
+
+class Plan:
+    """
+    Attributes:
+        finder: The search of `find_optima`, if this is such a run.
+        describe: Returns the result's `details`.
+    """
+
+    def __init__(self, scheduler: Scheduler, setup: Setup) -> None:
+        self._scheduler, self._setup = scheduler, setup
+        self._start, self._task = Start(self._begin), scheduler.task
+        self.finder: Any = None
+        self.describe: Callable[[], dict[str, Any]] = lambda: self._task.describe()
+        self._method: Published | None = None
+        scheduler.add(self._start, Neighbours())
+        if not self._task.dim:
+            return
+        if setup.optima is not None:
+            from fastevo.optima import OptimaSearch
+
+            local, tol = setup.optima
+            self.finder = OptimaSearch(
+                self._task, setup.settings, local=local, tol=tol, polish=setup.polish
+            )
+        elif isinstance(setup.settings, PublishedSettings):
+            self._method = Published(self._task, setup.settings)
+            self.describe = self._method.describe
+
+    def _begin(self) -> None:
+        scheduler, setup = self._scheduler, self._setup
+        for each in scale_schedule, constraint_schedule, noise_schedule:
+            each.schedule(scheduler, setup)
+        if self.finder is not None:
+            self.finder.schedule(scheduler)
+            return
+        if self._method is not None:
+            scheduler.add(self._method)
+        else:
+            registry.schedule(scheduler, setup.settings)
+        if setup.polish:
+            from fastevo.run.polish_schedule import Polish
+
+            scheduler.add(Polish(scheduler))
+
+    def learn(self, points: Floats, scores: Floats, measured: Measured) -> None:
+        """Takes evaluations that no search asked for."""
+        if not self._task.state.x0_taken:
+            _add_seeds(self._task, points, scores)
