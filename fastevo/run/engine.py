@@ -122,7 +122,7 @@ class Run:
         for listener in self.listeners:
             listener("record", first, points, outcome)
         self.state.nfev += lot.count
-        self.incumbent.consider(first, points, batch.inner[lot.rows], outcome, scored)
+        self._consider(first, points, batch.inner[lot.rows], outcome, scored)
         if batch.asynchronous:
             self._log(batch.inner[lot.rows], scored)
         if not lot.late:
@@ -138,10 +138,17 @@ class Run:
         inner = self.setup.space.reduce(points)
         state.nfev += len(points)
         self.scheduler.sent += len(points)
-        self.incumbent.consider(first, points, inner, outcome, scored)
+        self._consider(first, points, inner, outcome, scored)
         self._log(inner, scored)
-        self.context.run(self.plan.learn, inner, scored.scores, scored.measured)
+        self.context.run(self.plan.learn, inner, scored.scores)
         self._check_stop()
+
+    def _consider(
+        self, first: int, points: Floats, inner: Floats, outcome: Outcome, scored: Scored
+    ) -> None:
+        self.incumbent.consider(first, points, inner, outcome, scored)
+        if self.plan.repeats is not None:
+            self.plan.repeats.observe(points, scored.scores, scored.measured)
 
     def _log(self, inner: Floats, scored: Scored) -> None:
         if self.state.log.open:
@@ -192,7 +199,7 @@ class Run:
         )
         enter, resume, keeps_floor = self.context.run, scheduler.resume, scheduler.keeps_floor
         turn, limit, sign = enter(scheduler.choose), self.limits.evaluations, self.setup.sign
-        if turn is None or turn.sent or not space.free.size:
+        if turn is None or turn.sent or not space.free.size or self.plan.repeats:
             return None
         task, owner, log = turn.task, turn.owner, state.log
         last = task.last = Measured.of_values(task.last.values)  # the log may hold the former

@@ -154,7 +154,8 @@ class Optimizer:
         count = int(min(count, run.limits.evaluations - run.state.nfev))
         # Points that never come back must not count as workers.
         workers = max(count, round(pending.flight)) if pending.flight else pending.count + count
-        orders = run.issue_some(count, max(workers, 1))
+        # Once a finite space has no new point, those that are out may be the lost ones.
+        orders = run.issue_some(count, max(workers, 1)) or run.unanswered()[:count]
         if self._recording is not None:
             self._recording.save()
         return orders

@@ -10,7 +10,8 @@ from fastevo._typing import Floats
 from fastevo.algorithms import registry
 from fastevo.run import constraint_schedule, noise_schedule, scale_schedule
 from fastevo.run.arguments import Setup
-from fastevo.search.log import Measured
+from fastevo.run.repeats import MOST_POINTS, Repeats
+from fastevo.search.choices import Options
 from fastevo.search.scheduler import Contender, Scheduler
 from fastevo.search.settings import PublishedSettings
 from fastevo.search.task import Search, Steps, Task
@@ -64,9 +65,11 @@ class Published(Contender):
 
     def start(self, task: Task) -> Steps[Any]:
         if task is self.first_task:
-            return self._first_search
-        self._tasks.append(task)
-        return registry.search(task, self._settings)
+            search = self._first_search
+        else:
+            self._tasks.append(task)
+            search = registry.search(task, self._settings)
+        return Options(task).bred(search) if task.domain.unordered.any() else search
 
     def describe(self) -> dict[str, Any]:
         return min(self._tasks, key=lambda task: task.lowest).describe()
@@ -76,6 +79,7 @@ class Plan:
     """
     Attributes:
         finder: The search of `find_optima`, if this is such a run.
+        repeats: What it has seen, if its space is finite.
         describe: Returns the result's `details`.
     """
 
@@ -85,9 +89,15 @@ class Plan:
         self.finder: Any = None
         self.describe: Callable[[], dict[str, Any]] = lambda: self._task.describe()
         self._method: Published | None = None
+        self.repeats: Repeats | None = None
         scheduler.add(self._start, Neighbours())
         if not self._task.dim:
             return
+        # As published, a method pays for its repeats, and only a space that can run out is watched.
+        self._as_published = getattr(setup.settings, "restarts", True) is False
+        watched = setup.space.size <= MOST_POINTS if self._as_published else setup.space.discrete
+        if watched and not setup.noisy:
+            self.repeats = Repeats(scheduler, setup.space, free_ending=setup.optima is not None)
         if setup.optima is not None:
             from fastevo.optima import OptimaSearch
 
@@ -103,6 +113,8 @@ class Plan:
         scheduler, setup = self._scheduler, self._setup
         for each in scale_schedule, constraint_schedule, noise_schedule:
             each.schedule(scheduler, setup)
+        if self.repeats is not None and not self._as_published:
+            scheduler.filters.append(self.repeats)
         if self.finder is not None:
             self.finder.schedule(scheduler)
             return
@@ -115,7 +127,7 @@ class Plan:
 
             scheduler.add(Polish(scheduler))
 
-    def learn(self, points: Floats, scores: Floats, measured: Measured) -> None:
+    def learn(self, points: Floats, scores: Floats) -> None:
         """Takes evaluations that no search asked for."""
         if not self._task.state.x0_taken:
             _add_seeds(self._task, points, scores)

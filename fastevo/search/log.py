@@ -87,14 +87,15 @@ class Log:
             sizes, kept = [len(each) for each in scores], slice(-self.capacity, None)
             parts = (
                 _stacked([getattr(each, name) for each in measured], sizes, unknown)[kept]
-                for name, unknown in _UNKNOWN.items()
+                for name, unknown in UNKNOWN.items()
             )
             merged = np.concatenate(points)[kept], np.concatenate(scores)[kept], Measured(*parts)
             self._blocks, self._held = [merged], len(merged[1])
         return self._blocks[0]
 
 
-_UNKNOWN = {"values": np.nan, "constraints": np.nan, "violations": np.inf, "residuals": np.nan}
+UNKNOWN = {"values": np.nan, "constraints": np.nan, "violations": np.inf, "residuals": np.nan}
+"""What each field of `Measured` holds for a point that failed."""
 
 
 def _stacked(blocks: list[Floats], sizes: list[int], unknown: float) -> Floats:

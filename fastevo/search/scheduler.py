@@ -34,7 +34,8 @@ class Contender:
 
     Attributes:
         name: What a result's details call it.
-        spent: How many points of its turns have been sent out.
+        spent: How many points of its turns have been sent out, or answered from memory.
+        repeats: How many of those were answered from memory, and cost no evaluation.
         started: How many turns it has begun.
         turns: Those that are paused or waiting, oldest first.
         closing: Whether it still runs after the last generation.
@@ -46,8 +47,13 @@ class Contender:
     first_task: Task | None = None
 
     def __init__(self) -> None:
-        self.spent = self.started = 0
+        self.spent = self.repeats = self.started = 0
         self.turns: list[Turn] = []
+
+    def charge_repeats(self, count: int) -> None:
+        """They count towards its share, or a search that finds nothing new would never give way."""
+        self.spent += count
+        self.repeats += count
 
     def start(self, task: Task) -> Steps[Any]:
         """The search of a new turn. It may end without a point, if it has nothing to do."""
@@ -82,6 +88,7 @@ class Scheduler:
     Attributes:
         task: The view from which each turn's own is forked.
         filters: Each new turn passes through these, in order.
+        starting: The contender of the newest turn.
         sent: How many evaluations the run has made or asked for.
         coming: What that will be after the batch that a `due` contender interrupts.
     """
@@ -191,6 +198,7 @@ class Scheduler:
         task = task or self.task.fork(Random(self._seeds.words(np.empty(SEED_WORDS, np.uint64))))
         steps = contender.start(task)
         contender.started += 1
+        self.starting = contender
         for wrap in self.filters:
             steps = wrap(task, steps)
         try:

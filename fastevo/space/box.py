@@ -72,7 +72,7 @@ class Space:
         free: The positions of the variables that can take more than one value.
         low, high: The box of the free variables. Each integer owns one unit of its range.
         logarithmic: Which of them are searched on a log scale.
-        size: How many points there are, if that is finite; otherwise infinity.
+        discrete, size: Whether no variable is continuous, and how many points there are.
     """
 
     def __init__(self, bounds: Any, integrality: Any = None, x0: Any = None) -> None:
@@ -91,7 +91,8 @@ class Space:
                 if self._counted[index]:
                     levels[index] = self._most[index] + 1
         with np.errstate(over="ignore"):
-            self.size = float(levels.prod())
+            self._levels, self.size = levels, float(levels.prod())
+        self.discrete = bool((variables.integer | self._counted | (low == high)).all())
         self._open = np.isinf(self._least), np.isinf(self._most)
         if (self._open[0] | self._open[1]).any():
             self._close_open_sides()
@@ -185,6 +186,15 @@ class Space:
         for index, scale in self._scales.items():
             full[:, index] = scale.outward(full[:, index])
         return full
+
+    def numbered(self, index: int) -> Floats:
+        """The point of a finite space that has this number, as a batch of a method's."""
+        point = self.expand(self.low[None].copy()).copy()
+        for at in self.free.tolist():
+            index, level = divmod(index, int(self._levels[at]))
+            scale = self._scales.get(at)
+            point[0, at] += level * (scale.step if isinstance(scale, _Steps) else 1)
+        return self.reduce(point)
 
     def _inward(self, points: Floats) -> Floats:
         points = points.copy()
