@@ -7,19 +7,19 @@ from .simd cimport LANES, load_n, splat, store_n, vec
 cpdef enum State:
     RUNNING
     SETTLED  # at a minimum, to full accuracy
-    HOPELESS  # too slow ever to reach the goal
+    STAGNANT  # too slow ever to reach the goal
     ROUGH  # the method does not suit the landscape here
     STOPPED  # by the caller
 
 
 cdef class Searches:
-    cdef readonly ndarray points, scores, states, reaches
+    cdef readonly ndarray points, scores, states, radii
     cdef public double goal
     cdef Py_ssize_t count, dim
     cdef list buffers
     cdef double *x
     cdef double *f
-    cdef double *reach
+    cdef double *radius
     cdef double *low
     cdef double *high
     cdef double *width

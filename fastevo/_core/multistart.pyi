@@ -5,7 +5,7 @@ from fastevo._typing import Floats, Octets
 class State(IntEnum):
     RUNNING = 0
     SETTLED = 1
-    HOPELESS = 2
+    STAGNANT = 2
     ROUGH = 3
     STOPPED = 4
 
@@ -13,7 +13,7 @@ class Searches:
     points: Floats
     scores: Floats
     states: Octets
-    reaches: Floats
+    radii: Floats
     goal: float
     def ask(self) -> Floats: ...
     def tell(self, scores: Floats) -> None: ...

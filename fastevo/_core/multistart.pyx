@@ -17,21 +17,21 @@ cdef class Searches:
     Attributes:
         points, scores: The best point of each search. It has been evaluated.
         states: Each one's `State`. Set one to `STOPPED` to end it.
-        reaches: How far each one now looks, as a share of the box.
+        radii: How far each one now looks, as a share of the box.
         goal: A search that cannot reach this score gives up.
     """
 
-    def __cinit__(self, ndarray points, ndarray scores, ndarray reaches, ndarray low,
+    def __cinit__(self, ndarray points, ndarray scores, ndarray radii, ndarray low,
                   ndarray high, *_settings):
         cdef Py_ssize_t count = rows(points), dim = columns(points)
         if dim == 0:
             raise ValueError("a search needs at least one variable")
         self.count, self.dim, self.goal = count, dim, INFINITY
-        self.points, self.scores, self.reaches = points.copy(), scores.copy(), reaches.copy()
+        self.points, self.scores, self.radii = points.copy(), scores.copy(), radii.copy()
         self.states = np.full(count, RUNNING, np.uint8)
         self.buffers = [low.copy(), high.copy(), high - low]
         self.x, self.f = doubles(self.points, count * dim), doubles(self.scores, count)
-        self.reach, self.state = doubles(self.reaches, count), octets(self.states, count)
+        self.radius, self.state = doubles(self.radii, count), octets(self.states, count)
         self.low, self.high = doubles(self.buffers[0], dim), doubles(self.buffers[1], dim)
         self.width = doubles(self.buffers[2], dim)
         self.asked = <Py_ssize_t *> self.zeros(count, sizeof(Py_ssize_t))

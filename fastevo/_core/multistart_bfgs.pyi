@@ -6,10 +6,10 @@ class ProjectedDescents(Searches):
         self,
         points: Floats,
         scores: Floats,
-        reaches: Floats,
+        radii: Floats,
         low: Floats,
         high: Floats,
         fixed: Flags,
-        relief: float,
+        depth: float,
         /,
     ) -> None: ...

@@ -1,6 +1,6 @@
 """Projected BFGS on finite differences, from many starts at once.
 
-Lengths are shares of the box, and scores are in units of `relief`. A step is at most the search's
+Lengths are shares of the box, and scores are in units of `depth`. A step is at most the search's
 radius, which grows only while such steps succeed, so that a search stays in its own basin.
 """
 
@@ -13,7 +13,7 @@ from numpy cimport ndarray
 
 from .arrays cimport flags
 from .linear cimport dot
-from .multistart cimport HOPELESS, ROUGH, SETTLED, Searches
+from .multistart cimport STAGNANT, ROUGH, SETTLED, Searches
 
 cnp.import_array()
 
@@ -36,16 +36,16 @@ ctypedef struct Descent:
 
 @cython.final
 cdef class ProjectedDescents(Searches):
-    """Descents that leave the `fixed` variables alone. `reaches` are their first radii."""
+    """Descents that leave the `fixed` variables alone. `radii` are their first radii."""
 
     cdef Descent *descents
     cdef Py_ssize_t *free
     cdef Py_ssize_t size  # how many variables are free
-    cdef double relief
+    cdef double depth
     cdef double *change
     cdef double *product
 
-    def __cinit__(self, _points, _scores, _reaches, _low, _high, ndarray fixed, double relief):
+    def __cinit__(self, _points, _scores, _radii, _low, _high, ndarray fixed, double depth):
         cdef const unsigned char *is_fixed = flags(fixed, self.dim)
         cdef Py_ssize_t n = 0, i
         self.free = <Py_ssize_t *> self.zeros(self.dim, sizeof(Py_ssize_t))
@@ -53,7 +53,7 @@ cdef class ProjectedDescents(Searches):
             if not is_fixed[i]:
                 self.free[n] = i
                 n += 1
-        self.size, self.relief = n, relief
+        self.size, self.depth = n, depth
         self.change = <double *> self.zeros(2 * n, sizeof(double))
         self.product = self.change + n
         self.descents = <Descent *> self.zeros(self.count, sizeof(Descent))
@@ -63,7 +63,7 @@ cdef class ProjectedDescents(Searches):
             d = self.descents + i
             d.gradient, d.step, d.trial = memory, memory + n, memory + 2 * n
             d.inverse = memory + 3 * n
-            d.radius = d.first_radius = self.reach[i]
+            d.radius = d.first_radius = self.radius[i]
             d.probing = True
             memory += n * (n + 3)
             if n == 0:
@@ -93,7 +93,7 @@ cdef class ProjectedDescents(Searches):
             for k in range(self.size):
                 points[self.free[k]] = d.trial[k]
             return
-        d.spacing = fmin(SPACING * sqrt(1 + fabs(self.f[i]) / self.relief), 1e-3)
+        d.spacing = fmin(SPACING * sqrt(1 + fabs(self.f[i]) / self.depth), 1e-3)
         if d.doubted:
             d.spacing *= WIDER
         for k in range(self.size):
@@ -131,11 +131,11 @@ cdef class ProjectedDescents(Searches):
             j = self.free[k]
             x = self.x[i * self.dim + j]
             h = (self.probe(i, k, False) - x) / self.width[j]
-            slope = (scores[k] - self.f[i]) / self.relief / h
+            slope = (scores[k] - self.f[i]) / self.depth / h
             steepness = fabs(slope)
             if d.central:  # the slope at x of the parabola through the three points
                 other_h = (self.probe(i, k, True) - x) / self.width[j]
-                other = (scores[self.size + k] - self.f[i]) / self.relief / other_h
+                other = (scores[self.size + k] - self.f[i]) / self.depth / other_h
                 steepness = max(steepness, fabs(other))
                 slope = (slope * other_h - other * h) / (other_h - h)
             total += steepness + fabs(slope)
@@ -182,15 +182,15 @@ cdef class ProjectedDescents(Searches):
             else:
                 d.step[k] = -dot(d.inverse + k * n, g, n) if d.updates else -g[k]
         cdef double length = sqrt(dot(d.step, d.step, n)), promise = -dot(g, d.step, n) / 2
-        cdef double gap = (self.f[i] - self.goal) / self.relief
-        cdef double noise = DBL_EPSILON * fabs(self.f[i]) / self.relief + 1e-24
+        cdef double gap = (self.f[i] - self.goal) / self.depth
+        cdef double noise = DBL_EPSILON * fabs(self.f[i]) / self.depth + 1e-24
         d.moved, d.backtracks = False, 0
         if d.steps > 100 + 20 * n or not length < INFINITY:
             self.state[i] = ROUGH
         elif length == 0 or (d.updates and promise < noise):
             self.converge(i)
         elif d.updates > 1 and PATIENCE * max(promise, 0.03 * d.gain) < gap:
-            self.state[i] = ROUGH if d.steepest * d.first_radius > gap else HOPELESS
+            self.state[i] = ROUGH if d.steepest * d.first_radius > gap else STAGNANT
         else:
             self.aim(i, min(d.radius / length, 1) if d.updates else d.radius / length)
 
@@ -207,13 +207,13 @@ cdef class ProjectedDescents(Searches):
             x = self.x[i * self.dim + j]
             d.step[k] *= factor
             d.trial[k] = min(max(x + d.step[k] * self.width[j], self.low[j]), self.high[j])
-        d.probing, self.reach[i] = False, length
+        d.probing, self.radius[i] = False, length
 
     cdef void try_step(self, Py_ssize_t i, double score) noexcept:
         """Takes the step if it gained, or else shortens it to the least of a parabola."""
         cdef Descent *d = self.descents + i
         cdef Py_ssize_t j, k
-        cdef double rise = (score - self.f[i]) / self.relief
+        cdef double rise = (score - self.f[i]) / self.depth
         cdef double slope = dot(d.gradient, d.step, self.size), factor = 0.3
         if not rise < 0:
             if rise < CLIFF:
@@ -223,7 +223,7 @@ cdef class ProjectedDescents(Searches):
             d.backtracks += 1
             if d.cliffs > 4:
                 self.state[i] = ROUGH
-            elif d.backtracks > 3 and not self.reach[i] > d.spacing:
+            elif d.backtracks > 3 and not self.radius[i] > d.spacing:
                 self.converge(i)
             else:
                 self.aim(i, factor)
@@ -233,7 +233,7 @@ cdef class ProjectedDescents(Searches):
             d.step[k] = (d.trial[k] - self.x[i * self.dim + j]) / self.width[j]
             self.x[i * self.dim + j] = d.trial[k]
         if d.backtracks == 0:
-            d.radius = max(d.radius, 2 * self.reach[i])
+            d.radius = max(d.radius, 2 * self.radius[i])
         self.f[i], d.gain = score, -rise
         d.steps += 1
         d.probing = d.moved = True

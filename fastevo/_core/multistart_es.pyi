@@ -7,7 +7,7 @@ class Strategies(Searches):
         self,
         points: Floats,
         scores: Floats,
-        reaches: Floats,
+        radii: Floats,
         low: Floats,
         high: Floats,
         random: Random,

@@ -12,7 +12,7 @@ from libc.math cimport INFINITY, exp, fabs, floor, log, sqrt
 from libc.string cimport memcpy
 
 from .linear cimport dot
-from .multistart cimport HOPELESS, ROUGH, SETTLED, Searches, combine
+from .multistart cimport STAGNANT, ROUGH, SETTLED, Searches, combine
 from .rng cimport Random
 from .sorting cimport sort_indices
 
@@ -35,7 +35,7 @@ ctypedef struct Strategy:
 
 @cython.final
 cdef class Strategies(Searches):
-    """Strategies of `population` samples a generation. `reaches` are the radii of their clouds.
+    """Strategies of `population` samples a generation. `radii` are the radii of their clouds.
 
     One has settled when the scores of its generations differ by no more than `resolution`.
     """
@@ -49,7 +49,7 @@ cdef class Strategies(Searches):
     cdef double *chosen_steps
     cdef Py_ssize_t *order
 
-    def __cinit__(self, _points, _scores, _reaches, _low, _high, Random random not None,
+    def __cinit__(self, _points, _scores, _radii, _low, _high, Random random not None,
                   Py_ssize_t population, double resolution):
         cdef Py_ssize_t n = self.dim, i, j
         if not 4 <= population <= 1 << 20:
@@ -70,7 +70,7 @@ cdef class Strategies(Searches):
             s.mean, s.path, s.matrix = memory, memory + n, memory + 2 * n
             s.normals = s.matrix + n * n
             s.steps = s.normals + population * n
-            s.sigma, s.record, s.checked = self.reach[i] / sqrt(n), INFINITY, INFINITY
+            s.sigma, s.record, s.checked = self.radius[i] / sqrt(n), INFINITY, INFINITY
             for j in range(n):
                 s.mean[j], s.matrix[j * n + j] = self.x[i * n + j], 1
             memory += size
@@ -123,7 +123,7 @@ cdef class Strategies(Searches):
             self.f[i] = best
             self.place(s, self.order[0], self.x + i * self.dim)
         self.adapt(s)
-        self.reach[i] = s.sigma * sqrt(dot(s.matrix, s.matrix, self.dim * self.dim))
+        self.radius[i] = s.sigma * sqrt(dot(s.matrix, s.matrix, self.dim * self.dim))
         self.judge(i, best, scores[self.order[self.parents]])
         return 0
 
@@ -159,21 +159,21 @@ cdef class Strategies(Searches):
         cdef bint slow = median < LARGEST and PATIENCE * (median - best) < best - self.goal
         cdef bint flat = not median - best > tiny
         s.sighted |= not flat
-        if not s.sighted and self.reach[i] < 0.3:  # it may be on one step of a staircase
+        if not s.sighted and self.radius[i] < 0.3:  # it may be on one step of a staircase
             s.sigma *= 3
             return
-        s.widest = max(s.widest, self.reach[i])
+        s.widest = max(s.widest, self.radius[i])
         s.generation += 1
         s.record = min(s.record, best)
         s.flat = s.flat + 1 if flat else 0
-        s.slow = s.slow + 1 if slow and self.reach[i] < 0.7 * s.widest else 0
-        if s.flat >= wait or not self.reach[i] > 1e-15:
+        s.slow = s.slow + 1 if slow and self.radius[i] < 0.7 * s.widest else 0
+        if s.flat >= wait or not self.radius[i] > 1e-15:
             self.state[i] = SETTLED if best <= self.f[i] + 1000 * tiny else ROUGH
         elif s.slow >= wait:
-            self.state[i] = HOPELESS
+            self.state[i] = STAGNANT
         elif s.generation % (10 * wait) == 0:
             if not s.record < s.checked - tiny:
                 self.state[i] = ROUGH
             s.checked, s.record = s.record, INFINITY
-        if self.reach[i] > 1:
-            s.sigma /= self.reach[i]
+        if self.radius[i] > 1:
+            s.sigma /= self.radius[i]

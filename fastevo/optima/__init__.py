@@ -17,6 +17,8 @@ from fastevo.search.settings import Settings
 from fastevo.search.task import Search, Task
 
 __all__ = ["OptimaSearch"]
+SAME_OPTIMUM = 1e-3
+"""The best point of the run replaces an optimum within this share of the box."""
 
 
 class OptimaSearch(Contender):
@@ -56,7 +58,9 @@ class OptimaSearch(Contender):
         )
         nearest = optima[distances.argmin()]
         gain = archive.scores[nearest] - task.state.best_score
-        if gain <= self._refiner.tolerances.margin or distances.min() < 1e-3:  # only a better copy
+        if (
+            gain <= self._refiner.tolerances.margin or distances.min() < SAME_OPTIMUM
+        ):  # only a better copy
             rows = rows[groups[rows] != groups[nearest]]
         points = np.vstack([task.state.best_x, archive.points[rows]])
         return points, np.append(task.state.best_score, archive.scores[rows])

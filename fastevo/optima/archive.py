@@ -22,7 +22,7 @@ NOTES = np.dtype(
     [
         ("name", np.intp),  # counts up with the time of discovery
         ("group", np.intp),  # shared by the points of one continuum
-        ("blur", float),  # how far it may lie from the minimum that it stands for
+        ("uncertainty", float),  # how far it may lie from the minimum that it stands for
         ("spacing", float),  # the scale on which it was found
         ("hits", float),  # how often it was found again
         ("tries", float),  # how often its funnel was searched
@@ -32,6 +32,8 @@ NOTES = np.dtype(
     ],
     align=True,
 )
+DROPPED_PART = 4
+"""Beyond `UNWANTED`, it forgets one in so many of them."""
 
 
 class Minima(NamedTuple):
@@ -101,13 +103,13 @@ class Archive:
         return known
 
     def add(
-        self, points: Floats, scores: Floats, settled: Flags, blur: Floats, spacing: Floats
+        self, points: Floats, scores: Floats, settled: Flags, uncertainty: Floats, spacing: Floats
     ) -> Search:
         """Takes the ends of some searches, and keeps the best point of each basin."""
         first_name, self.named = self.named, self.named + len(scores)
         notes = np.zeros(len(scores), NOTES)
         notes["name"] = notes["group"] = np.arange(first_name, self.named)
-        notes["settled"], notes["blur"], notes["spacing"] = settled, blur, spacing
+        notes["settled"], notes["uncertainty"], notes["spacing"] = settled, uncertainty, spacing
 
         scores = np.concatenate([self.scores, scores])
         order = sorting.order(scores)[: np.count_nonzero(scores < INFEASIBLE)]
@@ -119,9 +121,9 @@ class Archive:
         self._adopt(self._keep(minima, ~(doubles | self._surplus(minima))))
 
     def _copies(self, minima: Minima) -> Flags:
-        """Marks each point that has a better one within its blur, which inherits its notes."""
+        """Marks each point with a better one within its uncertainty, which inherits its notes."""
         notes = minima.notes
-        copies = minima.room <= np.maximum(notes["blur"], SAME)
+        copies = minima.room <= np.maximum(notes["uncertainty"], SAME)
         heirs = np.where(copies, minima.better, np.arange(len(copies)))
         while (heirs[heirs] != heirs).any():
             heirs = heirs[heirs]
@@ -161,5 +163,7 @@ class Archive:
         surplus = np.zeros(len(minima.scores), dtype=bool)
         unwanted = np.flatnonzero(~self._wanted(minima.scores, minima.notes))
         if len(unwanted) > UNWANTED:
-            surplus[unwanted[sorting.order(minima.room[unwanted])[: len(unwanted) // 4]]] = True
+            surplus[
+                unwanted[sorting.order(minima.room[unwanted])[: len(unwanted) // DROPPED_PART]]
+            ] = True
         return surplus

@@ -19,6 +19,14 @@ FEW = 4
 """Fewer optima of one score are not worth a test."""
 SHARES = (0.113, 0.309, 0.5, 0.679, 0.871)
 """Where a line is probed: unevenly, so as not to meet only the minima of a periodic function."""
+ON_CONTINUUM = 0.2
+"""Under constraints, a point within this share of the box of a continuum is taken to be on it."""
+BENDS = 2
+"""How often a line is bent."""
+SHRUNK = 0.6
+"""The share of its height that a hill may keep when its line is bent."""
+BEND_RADIUS, MOST_BEND = 0.125, 0.25
+"""The first step of the search for a bend, and how far that may lie, as shares of the line."""
 
 
 def _levels(refiner: Refiner, rows: Indices) -> list[Indices]:
@@ -70,7 +78,7 @@ def _evident(refiner: Refiner, rows: Indices, elders: Indices) -> Flags:
         return np.zeros(len(rows), dtype=bool)
     points, groups = refiner.archive.points, refiner.archive.notes["group"]
     distances = np.linalg.norm((points[rows] - points[elders]) / refiner.task.width, axis=1)
-    return (np.bincount(groups)[groups[elders]] >= FEW) & (distances < 0.2)
+    return (np.bincount(groups)[groups[elders]] >= FEW) & (distances < ON_CONTINUUM)
 
 
 def _suspects(refiner: Refiner) -> Indices:
@@ -112,19 +120,19 @@ def _connected(refiner: Refiner, starts: Floats, ends: Floats, floors: Floats) -
     """Whether the hill on each line shrinks when it is bent, and again when its worse half is."""
     task, connected = refiner.task, np.zeros(len(starts), dtype=bool)
     rows = np.arange(len(starts))
-    for _ in range(2):
+    for _ in range(BENDS):
         if not len(rows):
             break
         before = yield from _heights(refiner, starts, ends, floors)
         lengths = np.linalg.norm((ends - starts) / task.width, axis=1)
         middles = integers.snap(task, hill_valley.between(task, starts, ends, 0.5))
-        wave = Wave.start(middles, (yield middles), lengths / 8)
+        wave = Wave.start(middles, (yield middles), BEND_RADIUS * lengths)
         yield from refiner.descend(wave, np.arange(len(rows)))
         bends = wave.points
         first = yield from _heights(refiner, starts, bends, floors)
         second = yield from _heights(refiner, bends, ends, floors)
-        shrunk = (np.maximum(first, second) <= 0.6 * before).all(axis=1)
-        shrunk &= np.linalg.norm((bends - middles) / task.width, axis=1) < 0.25 * lengths
+        shrunk = (np.maximum(first, second) <= SHRUNK * before).all(axis=1)
+        shrunk &= np.linalg.norm((bends - middles) / task.width, axis=1) < MOST_BEND * lengths
         shrunk &= wave.scores < INFEASIBLE
         starts = np.where((first > second).any(axis=1, keepdims=True), starts, ends)
         rows, starts, ends, floors = rows[shrunk], starts[shrunk], bends[shrunk], floors[shrunk]

@@ -51,11 +51,11 @@ class Survivors:
             allowance *= 0.2
         rows, distances = leaders(task, points, scores, 1.0, APART)
         # The best first, but those that crowd a better point last.
-        reaches = distances.clip(max=0.2)
-        order = np.argsort(np.arange(1, len(rows) + 1) / reaches ** min(task.dim, 2), kind="stable")
-        rows, reaches = rows[order], reaches[order].clip(max=0.05) / 2
+        radii = distances.clip(max=0.2)
+        order = np.argsort(np.arange(1, len(rows) + 1) / radii ** min(task.dim, 2), kind="stable")
+        rows, radii = rows[order], radii[order].clip(max=0.05) / 2
         count = refiner.affordable(allowance)
-        yield from refiner.refine_unknown(points[rows], scores[rows], reaches, count)
+        yield from refiner.refine_unknown(points[rows], scores[rows], radii, count)
         yield from refiner.catch_up()
         yield from connected.trace(refiner)
 

@@ -10,6 +10,9 @@ from fastevo.search.task import Steps, Task
 
 GOLDEN = 0.381966
 """Where the first probe goes. Halfway between two optima of a periodic function may lie a third."""
+SUMMIT_PROBES = 0.7, 0.15, 0.04, 0.005
+SLOPE_PROBES = 0.12, 0.7
+"""Where the further probes of each test go, as shares of the line."""
 
 
 def between(task: Task, starts: Floats, ends: Floats, *shares: float) -> Floats:
@@ -30,7 +33,7 @@ def summits(task: Task, starts: Floats, ends: Floats, enough: Floats) -> Steps[F
     """
     highest = yield between(task, starts, ends, GOLDEN)
     if len(rest := np.flatnonzero(highest <= enough)):
-        scores = yield between(task, starts[rest], ends[rest], 0.7, 0.15, 0.04, 0.005)
+        scores = yield between(task, starts[rest], ends[rest], *SUMMIT_PROBES)
         highest[rest] = np.maximum(highest[rest], scores.reshape(-1, len(rest)).max(axis=0))
     return highest
 
@@ -47,7 +50,7 @@ def slopes_down(
     middle = yield between(task, starts, ends, GOLDEN)
     falls = (end_scores <= middle) & (middle <= scores)
     if len(rest := np.flatnonzero(falls)):
-        near, far = (yield between(task, starts[rest], ends[rest], 0.12, 0.7)).reshape(2, -1)
+        near, far = (yield between(task, starts[rest], ends[rest], *SLOPE_PROBES)).reshape(2, -1)
         line = np.array([scores[rest], near, middle[rest], far, end_scores[rest]])
         falls[rest] = (line[1:] <= line[:-1]).all(axis=0)
     return falls

@@ -60,14 +60,14 @@ class Portfolio:
 
             rows = connected.representatives(refiner)
             gained = (
-                len(rows) > known or task.state.best_score < best - 1e-3 * refiner.tolerances.relief
+                len(rows) > known or task.state.best_score < best - 1e-3 * refiner.tolerances.depth
             )
             self._charge(move, task.state.nfev - before, allowance, gained)
             if move is SURVEY:
                 news = np.count_nonzero(archive.notes["group"] >= named)
                 self._exhausted = bool(news <= allowance / 2000)
                 if refiner.follows_constraints:  # SLSQP takes far longer an evaluation
-                    refiner.thrift = 8 if self._exhausted else 1
+                    refiner.surcharge = 8 if self._exhausted else 1
             if known := len(rows):
                 task.report(archive.points[rows], archive.scores[rows], optima=known)
             else:
@@ -101,8 +101,8 @@ class Portfolio:
         if remaining < 3 * self._refiner.cost():  # too little to refine anything: sample it away
             return 3 * remaining + 10
         first = min(max(200 * task.dim, (task.state.max_evals or 0) / 5), 1000 * task.dim)
-        haste = 3 if self._plain and task.state.nfev > 5000 * task.dim else 1
-        grown = min(max(first, haste * task.state.nfev / 5), haste * 3000 * (min(task.dim, 30) + 4))
+        pace = 3 if self._plain and task.state.nfev > 5000 * task.dim else 1
+        grown = min(max(first, pace * task.state.nfev / 5), pace * 3000 * (min(task.dim, 30) + 4))
         size = 1.0 if move is SURVEY and task.dim <= FEW else min(1.0, self._share(move) / 0.6)
         return min(size * grown, 0.7 * remaining)
 

@@ -21,25 +21,47 @@ from fastevo.search.task import INFEASIBLE, Search, Task
 from fastevo.solvers.scipy_bridge import slsqp
 
 SETTLED, ROUGH, STOPPED = int(State.SETTLED), int(State.ROUGH), int(State.STOPPED)
-MOST_BLUR = 1e-3
+MOST_UNCERTAINTY = 1e-3
 MEMORY = 2**22
 """How many numbers a sample or the searches of one wave may hold."""
+FINE_RADIUS = 1e-3
+"""The first step from a point that may be a minimum already, as a share of the box."""
+RESTART_FACTOR, LEAST_RADIUS = 100, 1e-6
+"""A search that goes on from another starts so many times wider than that ended, or this wide."""
+RESCUE_RADIUS, RESCUED_PART = 0.3, 4
+"""Where descents fail, evolution starts at this share of their radius, for one in so many."""
+MOST_ROUGH = 0.03
+"""On a smooth landscape, at most this share of the descents fail."""
+GRADIENTS, GENERATIONS = 12.0, (30.0, 6)
+"""The first guess at a descent's length; and at a strategy's, as a base and a part a variable."""
+MOST_SCREENED, SCREENED_STARTS = 40, 7
+"""Up to so many variables, so many candidates a start may be tested for lying in a known basin."""
+ARCHIVE_PROBES = 6
+"""The evaluations to keep for the archive's tests of each search's end."""
+GOAL_SLACK = 1e-4
+"""By this share of the `depth` a search may seem to miss the goal, and yet go on."""
+TABOO_INTERVAL = 8
+"""Generations between two looks at the taboo regions."""
+CUSP = 1e-14
+"""A strategy that shrinks below this share of the box before its scores agree is at a cusp."""
+CHECK_RADIUS = 1e-4
+"""Of the random points that confirm an end of SLSQP, as a share of the box."""
 
 
 @dataclass
 class Wave:
-    """Searches that run together: where each stands, its first and last reach, and its state."""
+    """Searches that run together: where each stands, its first and last radius, and its state."""
 
     points: Floats
     scores: Floats
-    reaches: Floats
-    blur: Floats
+    radii: Floats
+    uncertainty: Floats
     states: Octets
 
     @classmethod
-    def start(cls, points: Floats, scores: Floats, reaches: Floats) -> "Wave":
+    def start(cls, points: Floats, scores: Floats, radii: Floats) -> "Wave":
         states = np.full(len(points), State.RUNNING, dtype=np.uint8)
-        return cls(points.copy(), scores.copy(), reaches, reaches.copy(), states)
+        return cls(points.copy(), scores.copy(), radii, radii.copy(), states)
 
     def where(self, state: int) -> Indices:
         return np.flatnonzero(self.states == state)
@@ -50,18 +72,21 @@ class Refiner:
 
     Attributes:
         population: How many samples a generation of an evolution strategy has.
-        thrift: Divides the number of searches that an allowance pays for.
+        surcharge: Divides the number of searches that an allowance pays for.
         follows_constraints: Whether SLSQP is in use.
     """
 
     def __init__(self, task: Task, tolerances: Tolerances) -> None:
         self.task, self.tolerances, self.archive = task, tolerances, Archive(task, tolerances)
         self.population = 6 + int(3 * math.log(task.dim))
-        self.thrift = 1
+        self.surcharge = 1
         self._x0_waits = True
         self._descents = self._rough = 0
         self._polish = tolerances.polish and not task.integer.all()
-        self._costs = {False: 12.0 * (task.dim + 1), True: self.population * (30.0 + 6 * task.dim)}
+        self._costs = {
+            False: GRADIENTS * (task.dim + 1),
+            True: self.population * (GENERATIONS[0] + GENERATIONS[1] * task.dim),
+        }
 
     @property
     def follows_constraints(self) -> bool:
@@ -70,7 +95,7 @@ class Refiner:
     @property
     def smooth(self) -> bool:
         """Whether nearly all descents have run their course."""
-        return self._rough <= 0.03 * self._descents
+        return self._rough <= MOST_ROUGH * self._descents
 
     @property
     def remaining(self) -> float:
@@ -85,41 +110,43 @@ class Refiner:
         """How many searches `allowance` pays for. At least one."""
         dim = self.task.dim
         room = MEMORY // (dim * (dim + 2 * self.population + 8))
-        return max(1, int(min(allowance / self.thrift / self._costs[evolve], room)))
+        return max(1, int(min(allowance / self.surcharge / self._costs[evolve], room)))
 
-    def refine_unknown(self, points: Floats, scores: Floats, reaches: Floats, count: int) -> Search:
+    def refine_unknown(self, points: Floats, scores: Floats, radii: Floats, count: int) -> Search:
         """Refines the first `count` points that lie in no known basin."""
         # In many variables, nearly every line from a random point to a minimum falls all the way.
-        rows = np.arange(min(count, len(points)) if self.task.dim > 40 else 0)
+        rows = np.arange(min(count, len(points)) if self.task.dim > MOST_SCREENED else 0)
         start, size = 0, count
-        while start < min(len(points), 7 * count) and len(rows) < min(count, len(points)):
+        while start < min(len(points), SCREENED_STARTS * count) and len(rows) < min(
+            count, len(points)
+        ):
             part = slice(start, start + size)
             known = yield from self.archive.explains(points[part], scores[part])
             rows = np.concatenate([rows, start + np.flatnonzero(~known)])[:count]
             start, size = start + size, 2 * size
-        yield from self.refine(points[rows], scores[rows], reaches[rows])
+        yield from self.refine(points[rows], scores[rows], radii[rows])
 
     def refine(
         self,
         points: Floats,
         scores: Floats,
-        reaches: Floats,
+        radii: Floats,
         *,
         evolve: bool = False,
         spacings: Floats | None = None,
     ) -> Search:
-        """Searches from each point, at first within its reach, which is a share of the box.
+        """Searches from each point, at first within its radius, which is a share of the box.
 
         With `evolve`, no descent goes first, and a point not yet evaluated may score infinity.
-        The archive notes each minimum's `spacings`, or else its reach, for later searches near it.
+        The archive notes each minimum's `spacings`, or else its radius, for later searches near it.
         """
         if not len(points):
             return
         yield from self.tolerances.measure_noise()
         task, before = self.task, self.task.state.nfev
-        wave, everyone = Wave.start(points, scores, reaches), np.arange(len(points))
+        wave, everyone = Wave.start(points, scores, radii), np.arange(len(points))
         if evolve:
-            yield from self._evolve(wave, everyone, reaches)
+            yield from self._evolve(wave, everyone, radii)
         else:
             yield from self._descend_freely(wave, everyone)
             self._descents += len(points)
@@ -130,9 +157,11 @@ class Refiner:
             yield from self._walk(wave)
         rows = np.flatnonzero(wave.states != STOPPED)
         settled = wave.states[rows] == SETTLED
-        blur = np.where(settled, 0.0, np.fmin(wave.blur[rows], MOST_BLUR))
-        spacings = (reaches if spacings is None else spacings)[rows]
-        yield from self.archive.add(wave.points[rows], wave.scores[rows], settled, blur, spacings)
+        uncertainty = np.where(settled, 0.0, np.fmin(wave.uncertainty[rows], MOST_UNCERTAINTY))
+        spacings = (radii if spacings is None else spacings)[rows]
+        yield from self.archive.add(
+            wave.points[rows], wave.scores[rows], settled, uncertainty, spacings
+        )
         if not len(wave.where(State.RUNNING)):
             cost = max((task.state.nfev - before) / len(points), task.dim)
             self._costs[evolve] += (cost - self._costs[evolve]) / 2
@@ -142,14 +171,14 @@ class Refiner:
         task, archive = self.task, self.archive
         if self._x0_waits:
             self._x0_waits, order = False, np.argsort(task.state.x0_scores, kind="stable")
-            count, reaches = self.affordable(self.remaining / 2), np.full(len(order), 1e-3)
+            count, radii = self.affordable(self.remaining / 2), np.full(len(order), FINE_RADIUS)
             yield from self.refine(
-                task.state.x0[order[:count]], task.state.x0_scores[order[:count]], reaches[:count]
+                task.state.x0[order[:count]], task.state.x0_scores[order[:count]], radii[:count]
             )
         lowest = archive.scores[0] if len(archive) else INFEASIBLE
         if task.state.best_score < lowest - self.tolerances.margin:
             yield from self.refine(
-                task.state.best_x[None], np.array([task.state.best_score]), np.array([1e-3])
+                task.state.best_x[None], np.array([task.state.best_score]), np.array([FINE_RADIUS])
             )
 
     def descend(self, wave: Wave, rows: Indices) -> Search:
@@ -160,8 +189,8 @@ class Refiner:
     def _descend_freely(self, wave: Wave, rows: Indices) -> Search:
         task = self.task
         descents = ProjectedDescents(
-            wave.points[rows], wave.scores[rows], wave.blur[rows], task.low, task.high,
-            task.integer, self.tolerances.relief,
+            wave.points[rows], wave.scores[rows], wave.uncertainty[rows], task.low, task.high,
+            task.integer, self.tolerances.depth,
         )  # fmt: skip
         yield from self._follow(descents, wave, rows)
 
@@ -176,27 +205,33 @@ class Refiner:
         rows = rows[np.argsort(wave.scores[rows], kind="stable")]
         rows = rows[: self.affordable(self.remaining / 2, evolve=True)]
         count = np.count_nonzero(wave.scores[rows] <= self.tolerances.near_goal)
-        near, far = rows[:count], rows[count : 1 + len(wave.scores) // 4]
-        close = np.clip(100 * wave.blur[near], 1e-6, 0.3 * wave.reaches[near])
+        near, far = rows[:count], rows[count : 1 + len(wave.scores) // RESCUED_PART]
+        close = np.clip(
+            RESTART_FACTOR * wave.uncertainty[near], LEAST_RADIUS, RESCUE_RADIUS * wave.radii[near]
+        )
         yield from self._evolve(wave, near, close)
-        yield from self._evolve(wave, far, 0.3 * wave.reaches[far])
+        yield from self._evolve(wave, far, RESCUE_RADIUS * wave.radii[far])
 
-    def strategies(self, points: Floats, scores: Floats, reaches: Floats) -> Strategies:
+    def strategies(self, points: Floats, scores: Floats, radii: Floats) -> Strategies:
         task, resolution = self.task, self.tolerances.resolution
         return Strategies(
-            points, scores, reaches, task.low, task.high, task.random, self.population, resolution
+            points, scores, radii, task.low, task.high, task.random, self.population, resolution
         )
 
-    def _evolve(self, wave: Wave, rows: Indices, reaches: Floats) -> Search:
+    def _evolve(self, wave: Wave, rows: Indices, radii: Floats) -> Search:
         """Evolves those rows. A descent then adds the last digits, and lands on a bound exactly."""
         if not len(rows):
             return
-        strategies = self.strategies(wave.points[rows], wave.scores[rows], reaches)
+        strategies = self.strategies(wave.points[rows], wave.scores[rows], radii)
         yield from self._follow(strategies, wave, rows, Taboo(self.task, self.archive))
         integers.snap(self.task, wave.points)
-        self.tolerances.see_cusp(wave.scores[rows][wave.blur[rows] < 1e-14].min(initial=np.inf))
+        self.tolerances.see_cusp(
+            wave.scores[rows][wave.uncertainty[rows] < CUSP].min(initial=np.inf)
+        )
         if len(settled := rows[wave.states[rows] == SETTLED]):
-            wave.blur[settled] = np.maximum(100 * wave.blur[settled], 1e-6).clip(max=MOST_BLUR)
+            wave.uncertainty[settled] = np.maximum(
+                RESTART_FACTOR * wave.uncertainty[settled], LEAST_RADIUS
+            ).clip(max=MOST_UNCERTAINTY)
             yield from self.descend(wave, settled)
             wave.states[settled] = SETTLED
 
@@ -204,20 +239,20 @@ class Refiner:
         self, searches: Searches, wave: Wave, rows: Indices, taboo: Taboo | None = None
     ) -> Search:
         """Runs the searches to their end, or until only the archive's tests can still be paid."""
-        task, reserve, step, best = self.task, 6 * len(rows), 0, math.nan
+        task, reserve, step, best = self.task, ARCHIVE_PROBES * len(rows), 0, math.nan
         while len(points := searches.ask()) and len(points) + reserve <= self.remaining:
             scores = yield points
             if task.state.best_score != best:
                 best, searches.goal = (
                     task.state.best_score,
-                    self.tolerances.goal + 1e-4 * self.tolerances.relief,
+                    self.tolerances.goal + GOAL_SLACK * self.tolerances.depth,
                 )
             searches.tell(scores)
             step += 1
-            if taboo and step % 8 == 0:
+            if taboo and step % TABOO_INTERVAL == 0:
                 taboo.enforce(searches)
         wave.points[rows], wave.scores[rows] = searches.points, searches.scores
-        wave.blur[rows], wave.states[rows] = searches.reaches, searches.states
+        wave.uncertainty[rows], wave.states[rows] = searches.radii, searches.states
 
     def _follow_constraints(self, wave: Wave, rows: Indices) -> Search:
         if self.follows_constraints:
@@ -227,7 +262,7 @@ class Refiner:
     def _slsqp(self, wave: Wave, row: int) -> Search:
         """It has settled unless a random point close by is better still."""
         task, tolerances = self.task, self.tolerances
-        allowance = self.remaining - 6 * len(wave.scores) - (count := 4 * task.dim + 8)
+        allowance = self.remaining - ARCHIVE_PROBES * len(wave.scores) - (count := 4 * task.dim + 8)
         if allowance < count or wave.scores[row] == math.inf:
             return
         before, most = task.state.nfev, min(allowance, (task.dim + 1) * (50 + 5 * task.dim))
@@ -235,7 +270,7 @@ class Refiner:
         if score < wave.scores[row]:
             wave.points[row], wave.scores[row] = x, score
         if score < INFEASIBLE and task.state.nfev - before + count < allowance:
-            steps = task.random.normal(np.empty((count, task.dim))) * (1e-4 * task.width)
+            steps = task.random.normal(np.empty((count, task.dim))) * (CHECK_RADIUS * task.width)
             around = yield wave.points[row] + steps * ~task.integer
             if around.min() >= wave.scores[row] - tolerances.margin:
                 wave.states[row] = SETTLED
@@ -248,5 +283,5 @@ class Refiner:
             moved = yield from integers.walk(self.task, points, scores)
             wave.points[rows], wave.scores[rows] = points, scores
             rows = rows[moved]
-            wave.blur[rows] = wave.reaches[rows]
+            wave.uncertainty[rows] = wave.radii[rows]
             yield from self.descend(wave, rows)

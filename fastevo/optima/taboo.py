@@ -7,6 +7,11 @@ from fastevo._core.multistart import Searches, State
 from fastevo.optima.archive import Archive
 from fastevo.search.task import Task
 
+RADIUS = 0.02
+"""Of a ball after one hit in one variable, as a share of the box. It grows with their roots."""
+MOST_OF_GAP = 0.4
+"""A ball covers at most this share of the way to the next optimum."""
+
 
 class Taboo:
     """A ball about each optimum, which grows each time that the optimum is found again.
@@ -22,8 +27,10 @@ class Taboo:
         points = archive.points[rows]
         self._tree = Tree(points, task.width)
         room = self._tree.nearest(points, 2)[1][:, 1]
-        grown = 0.02 * np.sqrt(task.dim * archive.notes["hits"][rows])
-        self._radii = np.minimum(grown, 0.4 * np.minimum(room, 1)) * task.random.random() ** 0.5
+        grown = RADIUS * np.sqrt(task.dim * archive.notes["hits"][rows])
+        self._radii = (
+            np.minimum(grown, MOST_OF_GAP * np.minimum(room, 1)) * task.random.random() ** 0.5
+        )
 
     def __bool__(self) -> bool:
         return bool(len(self._rows))
@@ -33,7 +40,7 @@ class Taboo:
         running = np.flatnonzero(searches.states == int(State.RUNNING))
         found, distances = self._tree.nearest(searches.points[running], 1)
         nearest = found[:, 0]
-        inside = np.maximum(distances[:, 0], searches.reaches[running]) < self._radii[nearest]
+        inside = np.maximum(distances[:, 0], searches.radii[running]) < self._radii[nearest]
         if inside.any():
             rows = self._rows[nearest]
             inside &= searches.scores[running] >= self._archive.scores[rows]

@@ -60,7 +60,7 @@ def test_gives_up_on_a_goal_out_of_reach(either):
     patient, hopeless = either(bowl, 5), either(bowl, 5)
     hopeless.goal = -10
     assert finish(hopeless, bowl) < 0.7 * finish(patient, bowl)
-    assert (hopeless.states == State.HOPELESS).all()
+    assert (hopeless.states == State.STAGNANT).all()
 
 
 def test_a_stopped_search_stays_where_it_is(either):
@@ -84,9 +84,9 @@ def test_checks_its_arrays(either):
     searches = either(bowl, 3)
     with pytest.raises(ValueError, match="elements"):
         searches.tell(np.zeros(len(searches.ask()) + 1))
-    points, scores, reaches, low, high = arguments(bowl, 3)
+    points, scores, radii, low, high = arguments(bowl, 3)
     with pytest.raises(ValueError, match="elements"):
-        ProjectedDescents(points, scores[1:], reaches, low, high, np.zeros(3, bool), 1.0)
+        ProjectedDescents(points, scores[1:], radii, low, high, np.zeros(3, bool), 1.0)
 
 
 @pytest.mark.parametrize("dim", DIMS[1:])

@@ -39,8 +39,8 @@ def drive(steps, fun=wells):
 
 def add(refiner, points, fun=wells):
     points, count = np.array(points, dtype=float), len(points)
-    settled, blur, reach = np.ones(count, bool), np.zeros(count), np.full(count, 0.1)
-    drive(refiner.archive.add(points, fun(points), settled, blur, reach), fun)
+    settled, uncertainty, radius = np.ones(count, bool), np.zeros(count), np.full(count, 0.1)
+    drive(refiner.archive.add(points, fun(points), settled, uncertainty, radius), fun)
 
 
 def test_a_summit_is_seen_though_a_minimum_lies_halfway(task):

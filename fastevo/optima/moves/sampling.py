@@ -9,6 +9,17 @@ from fastevo.optima.refinement import MEMORY, Refiner
 from fastevo.search import integers
 from fastevo.search.task import Search, Steps, Task
 
+SURVEY_SAMPLE, PROSPECT_SAMPLE, ZOOM_SAMPLE = 0.4, 0.3, 0.15
+"""The share of its allowance that each move samples: a zoom in each of its boxes."""
+CLUSTERED, CLUSTER_GAP = 0.5, 1.1
+"""The best share of a sample is clustered, at this multiple of its spacing."""
+FIRST_RADIUS, LEAST_OF_IT = 0.4, 0.3
+"""A search starts at this share of the gap to the next point; a strategy at down to this of it."""
+ZOOMS, WIDEST_ZOOM, ZOOM_FACTOR = 4, 0.3, 0.2
+"""How many boxes a zoom has, the largest half width of the first, and the ratio between them."""
+SCATTER_CHOICE, SCATTER_RADIUS, SCATTER_RANGE = 4, 0.06, 0.03
+"""A cloud starts at the loneliest of so many points, with at most this radius, and this of it."""
+
 
 def uniform(task: Task, *shape: int) -> Floats:
     return task.random.uniform(np.empty(shape))
@@ -46,19 +57,21 @@ def leaders(
 def _clusters(
     refiner: Refiner, count: int, low: Floats, high: Floats
 ) -> Steps[tuple[Floats, Floats, Floats]]:
-    """Samples a box, and returns the leaders of its clusters, their scores and their reaches."""
+    """Samples a box, and returns the leaders of its clusters, their scores and their radii."""
     task, tolerances = refiner.task, refiner.tolerances
     points = even_sample(task, count, low, high)
     scores = yield points
     tolerances.see_sample(scores)
     spacing = len(points) ** (-1 / task.dim) * float(((high - low) / task.width).max())
-    rows, _ = leaders(task, points, scores, 1.0 if tolerances.local else 0.5, 1.1 * spacing)
-    return points[rows], scores[rows], np.full(len(rows), 0.4 * spacing)
+    rows, _ = leaders(
+        task, points, scores, 1.0 if tolerances.local else CLUSTERED, CLUSTER_GAP * spacing
+    )
+    return points[rows], scores[rows], np.full(len(rows), FIRST_RADIUS * spacing)
 
 
 def survey(refiner: Refiner, allowance: float) -> Search:
     """Samples the box, and descends from the leaders of the clusters that are in no known basin."""
-    task, count = refiner.task, 2 + int(0.4 * allowance)
+    task, count = refiner.task, 2 + int(SURVEY_SAMPLE * allowance)
     starts = yield from _clusters(refiner, count, task.low, task.high)
     yield from refiner.refine_unknown(*starts, refiner.affordable(allowance - count))
 
@@ -71,13 +84,13 @@ def evolve_isolated(refiner: Refiner, points: Floats, scores: Floats, allowance:
     limits = archive.scores.searchsorted(scores, "right")
     room = np.minimum(room, archive.tree.nearest(points, 1, limits)[1][:, 0]).clip(max=1)
     rows = sorting.order(-room)[: refiner.affordable(allowance, evolve=True)]
-    reaches = room[rows] * 0.4 * 0.3 ** uniform(task, len(rows))
-    yield from refiner.refine(points[rows], scores[rows], reaches, evolve=True)
+    radii = room[rows] * FIRST_RADIUS * LEAST_OF_IT ** uniform(task, len(rows))
+    yield from refiner.refine(points[rows], scores[rows], radii, evolve=True)
 
 
 def prospect(refiner: Refiner, allowance: float) -> Search:
     """Samples the box, and evolves from its most isolated points."""
-    task, count = refiner.task, 2 + int(0.3 * allowance)
+    task, count = refiner.task, 2 + int(PROSPECT_SAMPLE * allowance)
     points = even_sample(task, count, task.low, task.high)
     scores = yield points
     yield from evolve_isolated(refiner, points, scores, allowance - count)
@@ -86,24 +99,24 @@ def prospect(refiner: Refiner, allowance: float) -> Search:
 def zoom(refiner: Refiner, allowance: float) -> Search:
     """Surveys small boxes about some optima, where others may lie too close for a survey to see."""
     task, archive = refiner.task, refiner.archive
-    count, optima = 2 + int(0.15 * allowance), max(len(archive.optima()), 1)
+    count, optima = 2 + int(ZOOM_SAMPLE * allowance), max(len(archive.optima()), 1)
     boxes = []
-    for k in range(4):
-        half = 0.3 * 0.2 ** (k + task.random.random()) * task.width
+    for k in range(ZOOMS):
+        half = WIDEST_ZOOM * ZOOM_FACTOR ** (k + task.random.random()) * task.width
         centre = archive.points[task.random.integer(optima)]
         low, high = np.maximum(centre - half, task.low), np.minimum(centre + half, task.high)
         boxes.append((yield from _clusters(refiner, count, low, high)))
-    points, scores, reaches = map(np.concatenate, zip(*boxes, strict=True))
+    points, scores, radii = map(np.concatenate, zip(*boxes, strict=True))
     order = sorting.order(scores)
-    count = refiner.affordable(allowance - 4 * count)
-    yield from refiner.refine_unknown(points[order], scores[order], reaches[order], count)
+    count = refiner.affordable(allowance - ZOOMS * count)
+    yield from refiner.refine_unknown(points[order], scores[order], radii[order], count)
 
 
 def scatter(refiner: Refiner, allowance: float) -> Search:
     """Evolves small clouds where no minimum is known, however high the ground is there."""
     task, count = refiner.task, refiner.affordable(allowance, evolve=True)
-    points = even_sample(task, 4 * count, task.low, task.high)
+    points = even_sample(task, SCATTER_CHOICE * count, task.low, task.high)
     distances = refiner.archive.tree.nearest(points, 1)[1][:, 0]
     points = points[sorting.order(-distances)[:count]]
-    reaches = 0.06 * 0.03 ** uniform(task, len(points))
-    yield from refiner.refine(points, np.full(len(points), np.inf), reaches, evolve=True)
+    radii = SCATTER_RADIUS * SCATTER_RANGE ** uniform(task, len(points))
+    yield from refiner.refine(points, np.full(len(points), np.inf), radii, evolve=True)
