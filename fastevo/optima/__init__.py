@@ -9,19 +9,20 @@ import numpy as np
 
 from fastevo._typing import Floats
 from fastevo.algorithms import registry
+from fastevo.algorithms.published import Published
 from fastevo.optima import connected, exploration, portfolio
 from fastevo.optima.refinement import Refiner
 from fastevo.optima.tolerances import Tolerances
-from fastevo.search.scheduler import Contender, Scheduler
+from fastevo.search.scheduler import Scheduler
 from fastevo.search.settings import Settings
-from fastevo.search.task import Search, Task
+from fastevo.search.task import Task
 
 __all__ = ["OptimaSearch"]
 SAME_OPTIMUM = 1e-3
 """The best point of the run replaces an optimum within this share of the box."""
 
 
-class OptimaSearch(Contender):
+class OptimaSearch:
     """Finds the distinct optima of a task.
 
     Args:
@@ -33,18 +34,15 @@ class OptimaSearch(Contender):
     def __init__(
         self, task: Task, settings: Settings, *, local: bool, tol: float | None, polish: bool
     ) -> None:
-        super().__init__()
         self._task, self._settings = task, settings
         self._refiner = Refiner(task, Tolerances(task, tol, local, polish))
 
     def schedule(self, scheduler: Scheduler) -> None:
-        self.first_task = self._task
-        scheduler.add(self)
-
-    def start(self, task: Task) -> Search:
         if registry.name_of(self._settings) == "auto":
-            return portfolio.Portfolio(self._refiner).search()
-        return exploration.search(self._refiner, self._settings)
+            scheduler.add(*portfolio.contenders(self._refiner))
+        else:
+            survivors = exploration.Survivors(scheduler, self._refiner)
+            scheduler.add(Published(self._task, self._settings), survivors)
 
     def found(self) -> tuple[Floats, Floats]:
         """The optima so far and their scores, best first, from the best point of the run on."""

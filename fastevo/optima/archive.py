@@ -1,5 +1,6 @@
 """Every minimum met so far, each once."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -51,18 +52,33 @@ class Archive:
     """The wanted minima, and the others, which mark ground already searched.
 
     Attributes:
-        points, scores, notes, tree, better, room: As in `Minima`. They change only between
-            batches, and all at once.
+        points, scores, notes, tree, better, room: As in `Minima`. They change all at once, at
+            any `yield` of a search, so rows kept across one need a `snapshot`.
         named: How many names have been given.
     """
 
     def __init__(self, task: Task, tolerances: Tolerances) -> None:
         self._task, self._tolerances = task, tolerances
         self.named = 0
+        self._changes: list[Search] = []
         self._adopt(self._index(np.empty((0, task.dim)), np.empty(0), np.zeros(0, NOTES)))
 
     def __len__(self) -> int:
         return len(self.scores)
+
+    def snapshot(self) -> "Archive":
+        """The present rows, which stay as they are. Later notes on them may be lost."""
+        return copy.copy(self)
+
+    def change(self, steps: Search) -> Search:
+        """Makes one change at a time. While another turn is making one, it makes this one too."""
+        self._changes.append(steps)
+        if len(self._changes) == 1:
+            try:
+                for change in self._changes:
+                    yield from change
+            finally:
+                self._changes.clear()
 
     def _adopt(self, minima: Minima) -> None:
         self.points, self.scores, self.notes, self.tree, self.better, self.room = minima
@@ -110,7 +126,9 @@ class Archive:
         notes = np.zeros(len(scores), NOTES)
         notes["name"] = notes["group"] = np.arange(first_name, self.named)
         notes["settled"], notes["uncertainty"], notes["spacing"] = settled, uncertainty, spacing
+        return self.change(self._merge(points, scores, notes, first_name))
 
+    def _merge(self, points: Floats, scores: Floats, notes: np.ndarray, first_name: int) -> Search:
         scores = np.concatenate([self.scores, scores])
         order = sorting.order(scores)[: np.count_nonzero(scores < INFEASIBLE)]
         points = np.concatenate([self.points, points]).take(order, axis=0)

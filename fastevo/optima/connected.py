@@ -55,6 +55,10 @@ def representatives(refiner: Refiner) -> Indices:
 
 def trace(refiner: Refiner) -> Search:
     """Joins optima to the groups of their nearest elders, where a level path leads there."""
+    return refiner.archive.change(_trace(refiner))
+
+
+def _trace(refiner: Refiner) -> Search:
     archive, notes = refiner.archive, refiner.archive.notes
     while len(pairs := _suspects(refiner)):
         for column in (1, 2):

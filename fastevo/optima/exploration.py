@@ -5,34 +5,62 @@ import math
 import numpy as np
 
 from fastevo._typing import Floats
-from fastevo.algorithms import registry
 from fastevo.optima import connected
 from fastevo.optima.moves.sampling import evolve_isolated, leaders
 from fastevo.optima.refinement import Refiner
 from fastevo.search import integers
-from fastevo.search.settings import Settings
-from fastevo.search.task import Search, Trace
+from fastevo.search.scheduler import Contender, Scheduler
+from fastevo.search.task import Search, Task, Trace
 
 MOST_SURVIVORS = 4096
 APART = 0.01
 """A survivor follows a better one within this share of the box."""
+ISOLATED, MOST_RADIUS = 0.2, 0.025
+"""As shares of the box: the distance beyond which none is crowded, and the longest first step."""
+STRETCH, GROWTH = (200, 10_000), 0.25
+"""The method runs for this range of evaluations a variable: this share of the run so far."""
+EXPLORING = 0.4
+"""The most of the remaining budget that it gets at a time. The refinement may have the rest."""
+EVOLVING = 0.8
+"""On a rough landscape, the share of a refinement that goes to evolution strategies."""
 
 
-class Survivors:
-    """The populations that a method has reported, thinned evenly to stay few."""
+class Survivors(Contender):
+    """The populations that a method has reported, thinned evenly to stay few.
 
-    def __init__(self, refiner: Refiner) -> None:
-        self._refiner, self._forward = refiner, refiner.task.on_report
+    It interrupts the method each time that the run has grown by a share, and at its end.
+    """
+
+    closing = True
+
+    def __init__(self, scheduler: Scheduler, refiner: Refiner) -> None:
+        super().__init__()
+        self._scheduler, self._refiner, self._forward = scheduler, refiner, refiner.task.on_report
         self._populations: list[tuple[Floats, Floats]] = []
-        self._seen, self._stride = 0, 1
+        self._seen, self._stride, self._resumed = 0, 1, scheduler.state.nfev
         refiner.task.on_report = self._report
 
-    def __bool__(self) -> bool:
-        return bool(self._populations)
+    def load(self) -> float:
+        last = self._populations and self._scheduler.state.generations_done
+        return -math.inf if self.turns or last else math.inf
+
+    def due(self) -> float:
+        dim, budget = self._refiner.task.dim, self._scheduler.state.max_evals or math.inf
+        least, most = STRETCH
+        stretch = min(max(least * dim, GROWTH * self._resumed), most * dim)
+        stretch = min(stretch, EXPLORING * (budget - self._resumed))
+        return self._resumed + stretch if self._populations else math.inf
+
+    def end(self, task: Task, result: None) -> None:
+        self._resumed = task.state.nfev
 
     def _report(self, points: Floats, scores: Floats, traces: dict[str, Trace]) -> None:
         if self._forward is not None:
             self._forward(points, scores, traces)
+        if not self._populations:
+            log = self._scheduler.state.log
+            self._refiner.tolerances.see_sample(log.scores, log.measured)
+            self._scheduler.reconsider()
         if self._seen % self._stride == 0:
             kept = self._populations
             kept.append((points.copy(), scores.copy()))
@@ -40,43 +68,22 @@ class Survivors:
                 self._populations, self._stride = kept[::2], 2 * self._stride
         self._seen += 1
 
-    def refine(self, allowance: float) -> Search:
+    def start(self, task: Task) -> Search:
         """Searches from the leaders of their clusters, and forgets them."""
-        refiner, task = self._refiner, self._refiner.task
+        refiner, explored = self._refiner.for_turn(task), task.state.nfev - self._resumed
+        allowance = min(max(explored, STRETCH[0] * task.dim), (1 - EXPLORING) * refiner.remaining)
         points, scores = map(np.concatenate, zip(*self._populations, strict=True))
         self._populations, self._seen, self._stride = [], 0, 1
         integers.snap(task, points)
         if not (refiner.smooth or refiner.follows_constraints):  # descents would only stick
-            yield from evolve_isolated(refiner, points, scores, 0.8 * allowance)
-            allowance *= 0.2
+            yield from evolve_isolated(refiner, points, scores, EVOLVING * allowance)
+            allowance *= 1 - EVOLVING
         rows, distances = leaders(task, points, scores, 1.0, APART)
         # The best first, but those that crowd a better point last.
-        radii = distances.clip(max=0.2)
+        radii = distances.clip(max=ISOLATED)
         order = np.argsort(np.arange(1, len(rows) + 1) / radii ** min(task.dim, 2), kind="stable")
-        rows, radii = rows[order], radii[order].clip(max=0.05) / 2
+        rows, radii = rows[order], (radii[order] / 2).clip(max=MOST_RADIUS)
         count = refiner.affordable(allowance)
         yield from refiner.refine_unknown(points[rows], scores[rows], radii, count)
         yield from refiner.catch_up()
         yield from connected.trace(refiner)
-
-
-def search(refiner: Refiner, settings: Settings) -> Search:
-    """The method's search, paused each time that the run has grown by a quarter, and at its end."""
-    task, survivors = refiner.task, Survivors(refiner)
-    method = registry.search(task, settings)
-    try:
-        points, resumed = next(method), task.state.nfev
-        while True:
-            scores = yield points
-            refiner.tolerances.see_sample(scores)
-            points = method.send(scores)
-            spent = task.state.nfev - resumed
-            due = min(max(200 * task.dim, resumed / 4), 10_000 * task.dim)
-            due = min(due, 0.4 * (refiner.remaining + spent))
-            ending = task.state.generation + 1 >= (task.state.max_generations or math.inf)
-            if survivors and (spent + len(points) > due or ending):
-                allowance = min(max(spent, 200 * task.dim), 0.6 * refiner.remaining)
-                yield from survivors.refine(allowance)
-                resumed = task.state.nfev
-    finally:
-        method.close()

@@ -12,7 +12,8 @@ from fastevo.optima.moves.recombination import breed
 from fastevo.optima.moves.sampling import prospect, scatter, survey, zoom
 from fastevo.optima.moves.tunnelling import tunnel
 from fastevo.optima.refinement import Refiner
-from fastevo.search.task import Search
+from fastevo.search.scheduler import Contender
+from fastevo.search.task import Search, Task
 
 
 class Move(NamedTuple):
@@ -36,78 +37,119 @@ MOVES = (
     Move(scatter, 0.4, 0.2, 0.4, evolves=True),
     Move(dig, 4.0, 2.0, 0.1, evolves=True),
 )
+HEAD_START = 2000
+"""Descents are far cheaper where they work, so evolution begins this far behind, a variable."""
+PLAIN_VARIABLES, PLAIN_HANDICAP = 3, 200
+"""Samples see all of a smooth landscape in so few variables. Evolution then counts so many fold."""
+REAL_GAIN, REWARD = 1e-3, 0.1
+"""A move that finds an optimum, or gains this share of the depth, pays this share of its cost."""
+EVALS_A_FIND, SLSQP_SURCHARGE = 2000, 8
+"""A survey that needs more for each new minimum is finding nothing. SLSQP, which takes far longer
+an evaluation, then gets so many times fewer starts."""
+ENDING = 0.03
+"""Once the budget has less than this share of the run left, only surveys go on."""
+FIRST_ALLOWANCE, MOST_ALLOWANCE, MOST_COUNTED = (200, 1000), 3000, 30
+"""The range of a move's first allowance, and its largest: a variable, of at most so many."""
+GROWTH, MOST_OF_REMAINING, FULL_SHARE = 0.2, 0.7, 0.6
+"""An allowance as a share of the run so far, and of what is left. Smaller shares scale it down."""
+PLAIN_AFTER, PLAIN_PACE = 5000, 3
+"""After so many evaluations a variable of a plain landscape, allowances grow so much faster."""
 
 
-class Portfolio:
-    """Always makes the move that has been charged least. One that finds an optimum pays little."""
+class Progress:
+    """What the moves have found.
 
-    def __init__(self, refiner: Refiner) -> None:
-        self._refiner, self._task = refiner, refiner.task
-        # Descents are far cheaper where they work, so they have a head start.
-        self._charges = {move: 2000.0 * self._task.dim * move.evolves for move in MOVES}
-        self._exhausted = False  # whether the last survey met next to nothing new
+    Attributes:
+        optima: How many are known.
+        exhausted: Whether the last survey met next to nothing new.
+    """
 
-    def search(self) -> Search:
-        refiner, task, archive = self._refiner, self._task, self._refiner.archive
-        known = 0
-        while True:
-            move = self._choose()
-            allowance = self._allowance(move)
-            before, named, best = task.state.nfev, archive.named, task.state.best_score
-            yield from move.run(refiner, allowance)
-            yield from refiner.catch_up()
-            yield from connected.trace(refiner)
+    def __init__(self) -> None:
+        self.optima, self.exhausted = 0, False
 
-            rows = connected.representatives(refiner)
-            gained = (
-                len(rows) > known or task.state.best_score < best - 1e-3 * refiner.tolerances.depth
-            )
-            self._charge(move, task.state.nfev - before, allowance, gained)
-            if move is SURVEY:
-                news = np.count_nonzero(archive.notes["group"] >= named)
-                self._exhausted = bool(news <= allowance / 2000)
-                if refiner.follows_constraints:  # SLSQP takes far longer an evaluation
-                    refiner.surcharge = 8 if self._exhausted else 1
-            if known := len(rows):
-                task.report(archive.points[rows], archive.scores[rows], optima=known)
-            else:
-                task.report(task.state.best_x[None], np.array([task.state.best_score]), optima=0)
 
-    def _choose(self) -> Move:
-        refiner, task = self._refiner, self._task
-        ending = refiner.remaining < max(refiner.cost(evolve=True), 0.03 * task.state.nfev)
-        if ending or not len(refiner.archive):
-            return SURVEY
-        return min(MOVES, key=lambda move: self._charges[move] * self._handicap(move))
+class Mover(Contender):
+    """A move in one run. Its allowance bounds a turn, so none needs to be paused.
+
+    Attributes:
+        charge: What it has spent, by its share. The move that has been charged least goes next.
+    """
+
+    def __init__(
+        self, move: Move, refiner: Refiner, progress: Progress, first: "Mover | None"
+    ) -> None:
+        super().__init__()
+        self._move, self._refiner, self._progress = move, refiner, progress
+        self._survey, self._task = first or self, refiner.task
+        self.charge = float(HEAD_START * self._task.dim * move.evolves)
+        by_size = move.few if self._task.dim <= FEW else move.many
+        self._share = move.local if refiner.tolerances.local else by_size
 
     @property
     def _plain(self) -> bool:
         """Whether samples and descents can see all there is, so that evolution would be a waste."""
-        return self._refiner.smooth and (self._exhausted or self._task.dim <= 3)
+        seen = self._progress.exhausted or self._task.dim <= PLAIN_VARIABLES
+        return self._refiner.smooth and seen
 
-    def _handicap(self, move: Move) -> float:
-        if move.evolves and self._refiner.follows_constraints and self._task.state.equality.any():
+    def may_start(self) -> bool:
+        return self._move is SURVEY or not self._surveys_only
+
+    @property
+    def _surveys_only(self) -> bool:
+        refiner, nfev = self._refiner, self._task.state.nfev
+        ending = refiner.remaining < max(refiner.cost(evolve=True), ENDING * nfev)
+        return ending or not len(refiner.archive)
+
+    def load(self) -> float:
+        refiner, state = self._refiner, self._task.state
+        if self._move.evolves and refiner.follows_constraints and state.equality.any():
             return math.inf  # an evolution strategy cannot follow an equality
-        return 200.0 if move.evolves and self._plain else 1.0
+        if any(turn.sent < len(turn.points) for turn in self.turns):
+            return -1.0  # what has begun comes before what has not
+        return self.charge * (PLAIN_HANDICAP if self._move.evolves and self._plain else 1)
 
-    def _share(self, move: Move) -> float:
-        if self._refiner.tolerances.local:
-            return move.local
-        return move.few if self._task.dim <= FEW else move.many
-
-    def _allowance(self, move: Move) -> float:
+    def _allowance(self) -> float:
         """Moves grow with the run, which may stop at any time, and shrink as its budget ends."""
-        task, remaining = self._task, self._refiner.remaining
+        dim, state, remaining = self._task.dim, self._task.state, self._refiner.remaining
         if remaining < 3 * self._refiner.cost():  # too little to refine anything: sample it away
-            return 3 * remaining + 10
-        first = min(max(200 * task.dim, (task.state.max_evals or 0) / 5), 1000 * task.dim)
-        pace = 3 if self._plain and task.state.nfev > 5000 * task.dim else 1
-        grown = min(max(first, pace * task.state.nfev / 5), pace * 3000 * (min(task.dim, 30) + 4))
-        size = 1.0 if move is SURVEY and task.dim <= FEW else min(1.0, self._share(move) / 0.6)
-        return min(size * grown, 0.7 * remaining)
+            return 3 * max(remaining, 0) + 10
+        least, most = FIRST_ALLOWANCE
+        first = min(max(least * dim, GROWTH * (state.max_evals or 0)), most * dim)
+        pace = PLAIN_PACE if self._plain and state.nfev > PLAIN_AFTER * dim else 1
+        grown = max(first, pace * GROWTH * state.nfev)
+        grown = min(grown, pace * MOST_ALLOWANCE * (min(dim, MOST_COUNTED) + 4))
+        size = 1.0 if self._move is SURVEY and dim <= FEW else min(1.0, self._share / FULL_SHARE)
+        return min(size * grown, MOST_OF_REMAINING * remaining)
 
-    def _charge(self, move: Move, spent: int, allowance: float, gained: bool) -> None:
-        charges = self._charges
-        charges[move] += max(spent, allowance) / self._share(move) * (0.1 if gained else 1)
-        if not spent:  # it has nothing to work on before the next survey
-            charges[move] = max(charges[move], charges[SURVEY])
+    def start(self, task: Task) -> Search:
+        refiner, state, progress = self._refiner.for_turn(task), task.state, self._progress
+        archive, allowance = refiner.archive, self._allowance()
+        named, best = archive.named, state.best_score
+        self.charge += allowance / self._share  # now, for the turns that begin beside this one
+        yield from self._move.run(refiner, allowance)
+        yield from refiner.catch_up()
+        yield from connected.trace(refiner)
+
+        rows = connected.representatives(refiner)
+        gained = len(rows) > progress.optima
+        gained |= state.best_score < best - REAL_GAIN * refiner.tolerances.depth
+        cost = max(task.spent, allowance) * (REWARD if gained else 1)
+        self.charge += (cost - allowance) / self._share
+        if not task.spent:  # it has nothing to work on before the next survey
+            self.charge = max(self.charge, self._survey.charge)
+        if self._move is SURVEY:
+            news = np.count_nonzero(archive.notes["group"] >= named)
+            progress.exhausted = bool(news <= allowance / EVALS_A_FIND)
+            if refiner.follows_constraints:
+                refiner.experience.surcharge = SLSQP_SURCHARGE if progress.exhausted else 1
+        progress.optima = len(rows)
+        if len(rows):
+            task.report(archive.points[rows], archive.scores[rows], optima=len(rows))
+        else:
+            task.report(state.best_x[None], np.array([state.best_score]), optima=0)
+
+
+def contenders(refiner: Refiner) -> list[Mover]:
+    progress = Progress()
+    first = Mover(SURVEY, refiner, progress, None)
+    return [first, *(Mover(move, refiner, progress, first) for move in MOVES[1:])]

@@ -4,6 +4,7 @@ A quasi-Newton descent is the cheapest, so it goes first. Where it meets a const
 over, and where it meets a kink, a flat or noise, an evolution strategy.
 """
 
+import copy
 import math
 from dataclasses import dataclass
 
@@ -18,6 +19,7 @@ from fastevo.optima.taboo import Taboo
 from fastevo.optima.tolerances import Tolerances
 from fastevo.search import integers
 from fastevo.search.task import INFEASIBLE, Search, Task
+from fastevo.solvers import cma_es
 from fastevo.solvers.scipy_bridge import slsqp
 
 SETTLED, ROUGH, STOPPED = int(State.SETTLED), int(State.ROUGH), int(State.STOPPED)
@@ -38,6 +40,8 @@ MOST_SCREENED, SCREENED_STARTS = 40, 7
 """Up to so many variables, so many candidates a start may be tested for lying in a known basin."""
 ARCHIVE_PROBES = 6
 """The evaluations to keep for the archive's tests of each search's end."""
+CLOSING_ROUNDS = 8
+"""How many evaluations each further worker of an asynchronous run ends during those tests."""
 GOAL_SLACK = 1e-4
 """By this share of the `depth` a search may seem to miss the goal, and yet go on."""
 TABOO_INTERVAL = 8
@@ -67,26 +71,43 @@ class Wave:
         return np.flatnonzero(self.states == state)
 
 
+@dataclass
+class Experience:
+    """What the local searches of a run have shown.
+
+    Attributes:
+        costs: The evaluations that one takes lately, by whether it is an evolution strategy.
+        descents, rough: How many descents there have been, and how many of them failed.
+        surcharge: Divides the number of searches that an allowance pays for.
+    """
+
+    costs: dict[bool, float]
+    descents: int = 0
+    rough: int = 0
+    surcharge: int = 1
+    x0_waits: bool = True
+
+
 class Refiner:
     """Runs local searches, and puts what they find into its archive.
 
     Attributes:
         population: How many samples a generation of an evolution strategy has.
-        surcharge: Divides the number of searches that an allowance pays for.
         follows_constraints: Whether SLSQP is in use.
     """
 
     def __init__(self, task: Task, tolerances: Tolerances) -> None:
         self.task, self.tolerances, self.archive = task, tolerances, Archive(task, tolerances)
-        self.population = 6 + int(3 * math.log(task.dim))
-        self.surcharge = 1
-        self._x0_waits = True
-        self._descents = self._rough = 0
+        self.population = cma_es.default_size(task.dim) + 2
         self._polish = tolerances.polish and not task.integer.all()
-        self._costs = {
-            False: GRADIENTS * (task.dim + 1),
-            True: self.population * (GENERATIONS[0] + GENERATIONS[1] * task.dim),
-        }
+        evolving = self.population * (GENERATIONS[0] + GENERATIONS[1] * task.dim)
+        self.experience = Experience({False: GRADIENTS * (task.dim + 1), True: evolving})
+
+    def for_turn(self, task: Task) -> "Refiner":
+        """The same archive and experience, for a search with its own view of the run."""
+        other = copy.copy(self)
+        other.task = task
+        return other
 
     @property
     def follows_constraints(self) -> bool:
@@ -95,22 +116,25 @@ class Refiner:
     @property
     def smooth(self) -> bool:
         """Whether nearly all descents have run their course."""
-        return self._rough <= MOST_ROUGH * self._descents
+        return self.experience.rough <= MOST_ROUGH * self.experience.descents
 
     @property
     def remaining(self) -> float:
-        task = self.task
-        return math.inf if task.state.max_evals is None else task.state.max_evals - task.state.nfev
+        """What the searches may spend. The archive's tests take rounds, whatever they ask for."""
+        state = self.task.state
+        return state.remaining - CLOSING_ROUNDS * (state.workers - 1)
 
     def cost(self, *, evolve: bool = False) -> float:
         """How many evaluations a search takes, going by the last ones."""
-        return self._costs[evolve]
+        return self.experience.costs[evolve]
 
     def affordable(self, allowance: float, *, evolve: bool = False) -> int:
         """How many searches `allowance` pays for. At least one."""
         dim = self.task.dim
         room = MEMORY // (dim * (dim + 2 * self.population + 8))
-        return max(1, int(min(allowance / self.surcharge / self._costs[evolve], room)))
+        return max(
+            1, int(min(allowance / self.experience.surcharge / self.experience.costs[evolve], room))
+        )
 
     def refine_unknown(self, points: Floats, scores: Floats, radii: Floats, count: int) -> Search:
         """Refines the first `count` points that lie in no known basin."""
@@ -143,15 +167,15 @@ class Refiner:
         if not len(points):
             return
         yield from self.tolerances.measure_noise()
-        task, before = self.task, self.task.state.nfev
+        task, before = self.task, self.task.spent
         wave, everyone = Wave.start(points, scores, radii), np.arange(len(points))
         if evolve:
             yield from self._evolve(wave, everyone, radii)
         else:
             yield from self._descend_freely(wave, everyone)
-            self._descents += len(points)
+            self.experience.descents += len(points)
             if len(rough := wave.where(ROUGH)):
-                self._rough += len(rough)
+                self.experience.rough += len(rough)
                 yield from self._rescue(wave, rough)
         if task.integer.any():
             yield from self._walk(wave)
@@ -163,14 +187,14 @@ class Refiner:
             wave.points[rows], wave.scores[rows], settled, uncertainty, spacings
         )
         if not len(wave.where(State.RUNNING)):
-            cost = max((task.state.nfev - before) / len(points), task.dim)
-            self._costs[evolve] += (cost - self._costs[evolve]) / 2
+            cost = max((task.spent - before) / len(points), task.dim)
+            self.experience.costs[evolve] += (cost - self.experience.costs[evolve]) / 2
 
     def catch_up(self) -> Search:
         """Refines `x0`, and the best point of the run if a probe met it below every minimum."""
         task, archive = self.task, self.archive
-        if self._x0_waits:
-            self._x0_waits, order = False, np.argsort(task.state.x0_scores, kind="stable")
+        if self.experience.x0_waits:
+            self.experience.x0_waits, order = False, np.argsort(task.state.x0_scores, kind="stable")
             count, radii = self.affordable(self.remaining / 2), np.full(len(order), FINE_RADIUS)
             yield from self.refine(
                 task.state.x0[order[:count]], task.state.x0_scores[order[:count]], radii[:count]
@@ -265,11 +289,11 @@ class Refiner:
         allowance = self.remaining - ARCHIVE_PROBES * len(wave.scores) - (count := 4 * task.dim + 8)
         if allowance < count or wave.scores[row] == math.inf:
             return
-        before, most = task.state.nfev, min(allowance, (task.dim + 1) * (50 + 5 * task.dim))
+        before, most = task.spent, min(allowance, (task.dim + 1) * (50 + 5 * task.dim))
         x, score = yield from slsqp.refine(task, wave.points[row], most, tolerances.goal)
         if score < wave.scores[row]:
             wave.points[row], wave.scores[row] = x, score
-        if score < INFEASIBLE and task.state.nfev - before + count < allowance:
+        if score < INFEASIBLE and task.spent - before + count < allowance:
             steps = task.random.normal(np.empty((count, task.dim))) * (CHECK_RADIUS * task.width)
             around = yield wave.points[row] + steps * ~task.integer
             if around.min() >= wave.scores[row] - tolerances.margin:

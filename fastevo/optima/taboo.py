@@ -22,7 +22,7 @@ class Taboo:
     """
 
     def __init__(self, task: Task, archive: Archive) -> None:
-        self._archive = archive
+        self._archive = archive.snapshot()
         self._rows = rows = archive.optima()
         points = archive.points[rows]
         self._tree = Tree(points, task.width)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from fastevo._typing import Floats
+from fastevo.search.log import Measured
 from fastevo.search.task import INFEASIBLE, Search, Task
 
 ROUNDING = 32 * 2.0**-52
@@ -39,11 +40,11 @@ class Tolerances:
         self._share = SMOOTH_MARGIN
         self._scatter: float | None = None
 
-    def see_sample(self, scores: Floats) -> None:
-        """Learns from the last batch, which was spread over the box, unless an earlier one did."""
+    def see_sample(self, scores: Floats, measured: Measured) -> None:
+        """Learns from points that were spread over the box, unless earlier ones have taught it."""
         if self._level > self._lowest:
             return
-        values = self._task.last.values if self._task.state.constrained else scores
+        values = measured.values if self._task.state.constrained else scores
         values = values[np.abs(values) < INFEASIBLE]
         if len(values):
             self._lowest = float(values.min())

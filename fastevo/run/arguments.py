@@ -128,6 +128,9 @@ def read_setup(
     settings = registry.resolve(method)
     check_memory(settings, operator.length_hint(bounds) or 1)  # before copying huge bounds
     space = Space(bounds, integrality, x0)
+    if optima is not None:
+        open_sides = np.isinf(space.variables.bounds).any(axis=1)
+        space.variables.refuse(open_sides, "find_optima needs finite limits, to know where to look")
     check_memory(settings, space.dim)
     rules = _read_rules(rules, settings, space.dim)
     starts = space.x0

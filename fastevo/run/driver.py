@@ -94,8 +94,7 @@ class Driver:
         try:
             return summarise(run)
         except Exception:  # Ctrl-C caught the method between two steps
-            run.plan.describe, run.plan.finder = dict, None
-            return summarise(run)
+            return summarise(run, searches=False)
 
     def _loop(self, run: Run, dispatcher: Serial) -> None:
         deadline = self._started + (run.limits.rules.max_time or math.inf)

@@ -8,13 +8,13 @@ import numpy as np
 
 from fastevo._typing import Floats
 from fastevo.algorithms import registry
+from fastevo.algorithms.published import Published
 from fastevo.run import constraint_schedule, noise_schedule, scale_schedule
 from fastevo.run.arguments import Setup
 from fastevo.run.repeats import MOST_POINTS, Repeats
-from fastevo.search.choices import Options
 from fastevo.search.scheduler import Contender, Scheduler
 from fastevo.search.settings import PublishedSettings
-from fastevo.search.task import Search, Steps, Task
+from fastevo.search.task import Search, Task
 from fastevo.solvers.neighbours import Neighbours
 
 MOST_SEEDS = 1000
@@ -51,43 +51,17 @@ def _add_seeds(task: Task, points: Floats, scores: Floats) -> None:
     state.x0, state.x0_scores = points[kept], scores[kept]
 
 
-class Published(Contender):
-    """A published method. Workers that it leaves idle go to further, independent populations."""
-
-    def __init__(self, task: Task, settings: PublishedSettings) -> None:
-        super().__init__()
-        self.first_task, self._settings = task, settings
-        self._first_search = registry.search(task, settings)
-        self._tasks = [task]
-
-    def may_start(self) -> bool:
-        return not self.turns or self._settings.restarts is True
-
-    def start(self, task: Task) -> Steps[Any]:
-        if task is self.first_task:
-            search = self._first_search
-        else:
-            self._tasks.append(task)
-            search = registry.search(task, self._settings)
-        return Options(task).bred(search) if task.domain.unordered.any() else search
-
-    def describe(self) -> dict[str, Any]:
-        return min(self._tasks, key=lambda task: task.lowest).describe()
-
-
 class Plan:
     """
     Attributes:
         finder: The search of `find_optima`, if this is such a run.
         repeats: What it has seen, if its space is finite.
-        describe: Returns the result's `details`.
     """
 
     def __init__(self, scheduler: Scheduler, setup: Setup) -> None:
         self._scheduler, self._setup = scheduler, setup
         self._start, self._task = Start(self._begin), scheduler.task
         self.finder: Any = None
-        self.describe: Callable[[], dict[str, Any]] = lambda: self._task.describe()
         self._method: Published | None = None
         self.repeats: Repeats | None = None
         scheduler.add(self._start, Neighbours())
@@ -107,7 +81,6 @@ class Plan:
             )
         elif isinstance(setup.settings, PublishedSettings):
             self._method = Published(self._task, setup.settings)
-            self.describe = self._method.describe
 
     def _begin(self) -> None:
         scheduler, setup = self._scheduler, self._setup
@@ -126,6 +99,10 @@ class Plan:
             from fastevo.run.polish_schedule import Polish
 
             scheduler.add(Polish(scheduler))
+
+    def describe(self) -> dict[str, Any]:
+        """The result's `details`."""
+        return (self._method or self._task).describe()
 
     def learn(self, points: Floats, scores: Floats) -> None:
         """Takes evaluations that no search asked for."""

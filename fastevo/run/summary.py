@@ -63,21 +63,21 @@ def _best_alone(run: Run, count: int) -> tuple[Floats, Floats]:
     return np.tile(best.x, (count, 1)), np.full(count, best.fun)
 
 
-def _optima(run: Run) -> tuple[Floats, Floats]:
-    if run.plan.finder is not None and run.state.nfev:
+def _optima(run: Run, searches: bool) -> tuple[Floats, Floats]:
+    if searches and run.plan.finder is not None and run.state.nfev:
         points, scores = run.context.run(run.plan.finder.found)
         if len(points):
             return _decode(run, points, scores)
     return _best_alone(run, int(run.state.best_score < INFEASIBLE))
 
 
-def summarise(run: Run) -> Result | Optima:
-    """The result so far. It shares no array with the run."""
+def summarise(run: Run, searches: bool = True) -> Result | Optima:
+    """The result so far. It shares no array with the run. The `searches` add what they know."""
     setup, best, estimate = run.setup, run.incumbent.best, run.state.estimate
     maxcv = best.maxcv if estimate is None else estimate.maxcv
     failure, last = _failure(run, maxcv), run.recorder.population
     population = _decode(run, *last) if last else _best_alone(run, min(run.state.nfev, 1))
-    details, variables = run.describe(), setup.space.variables
+    details, variables = run.describe() if searches else {}, setup.space.variables
     if run.incumbent.first_failure:
         details = details | {"first_failure": run.incumbent.first_failure}
     shared: dict[str, Any] = {
@@ -95,7 +95,7 @@ def summarise(run: Run) -> Result | Optima:
         "details": details,
     }
     if setup.optima is not None:
-        points, values = _optima(run)
+        points, values = _optima(run, searches)
         named = [variables.params(x) for x in points] if variables.names else None
         return Optima(x=points, fun=values, params=named, **shared)
     x, fun = best.x.copy(), best.fun

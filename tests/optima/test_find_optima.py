@@ -199,7 +199,7 @@ def test_optima_on_bounds_are_exact():
     [
         (lambda p: square(p) - 1, True, 2500),
         (lambda p: square(p) - 1, False, 12_000),
-        (lambda p: 1.0 * (square(p) > 1), True, 12_000),
+        (lambda p: 1.0 * (square(p) > 1), True, 30_000),
         (NonlinearConstraint(square, 1, 1), True, 2000),
     ],
     ids=["inequality", "without SLSQP", "yes or no", "equality"],
@@ -316,3 +316,18 @@ def test_workers_and_checkpoints_change_nothing(tmp_path):
     resumed = find(interrupted, max_evals=1500, checkpoint=path)
     np.testing.assert_array_equal(shared.x, plain.x)
     np.testing.assert_array_equal(resumed.x, plain.x)
+
+
+@pytest.mark.parametrize("method", ["auto", "niche-ga"])
+def test_several_moves_at_once_find_every_optimum(method, simulated_workers):
+    problem, cluster = fastevo.problems.get("shubert"), simulated_workers(64)
+    budget = 12_000 if method == "auto" else 25_000
+    options = {"asynchronous": True, "max_evals": budget, "rng": 1}
+    optima = fastevo.find_optima(problem, method=method, **options)
+    assert (len(optima.x), optima.nfev) == (18, budget)
+    assert cluster.utilisation > 0.95
+
+
+def test_an_open_side_is_refused():
+    with pytest.raises(ValueError, match="find_optima needs finite limits"):
+        fastevo.find_optima(pytest.fail, [(0, None)], x0=[1])

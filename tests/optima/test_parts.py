@@ -96,7 +96,10 @@ def test_hops_cross_a_lattice_of_needles(refiner):
         return 100 * wells(points) ** 0.1 + (points**2).sum(axis=1)
 
     add(refiner, [[3, 3], [4, 3], [3, 4], [4, 4]], needles)
-    assert drive(funnels.hop(refiner, 0), needles).points[0].tolist() == [0, 0]
+    assert drive(funnels.hop(refiner.task, refiner.archive, 0), needles).points[0].tolist() == [
+        0,
+        0,
+    ]
 
 
 def test_integers_walk_far_in_few_steps(make_task):

@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fastevo._typing import Floats, Indices
+from fastevo.optima.archive import Archive
 from fastevo.optima.moves.sampling import leaders, uniform
 from fastevo.optima.refinement import Refiner
 from fastevo.search import integers
-from fastevo.search.task import Search, Steps
+from fastevo.search.task import Search, Steps, Task
 
 FUNNELS = 2
 KICKS = 2
@@ -50,16 +51,16 @@ class Starts(NamedTuple):
 
 def dig(refiner: Refiner, allowance: float) -> Search:
     """Evolves from kicks and hops about the most promising floors, round after round."""
-    task, end = refiner.task, refiner.task.state.nfev + allowance
-    while (before := task.state.nfev) < end:
-        rows = floors(refiner)
-        refiner.archive.notes["tries"][rows] += 1
-        starts = [kick(refiner, rows)]
+    task, end = refiner.task, refiner.task.spent + allowance
+    while (before := task.spent) < end:
+        archive, rows = refiner.archive.snapshot(), floors(refiner)
+        archive.notes["tries"][rows] += 1
+        starts = [kick(task, archive, rows)]
         for row in rows:
-            starts.append((yield from hop(refiner, row)))
+            starts.append((yield from hop(task, archive, row)))
         points, scores, radii, spacings = map(np.concatenate, zip(*starts, strict=True))
         yield from refiner.refine(points, scores, radii, evolve=True, spacings=spacings)
-        if task.state.nfev == before:
+        if task.spent == before:
             return
 
 
@@ -84,9 +85,8 @@ def floors(refiner: Refiner) -> Indices:
     return rows[promise[rows] > 0]
 
 
-def kick(refiner: Refiner, rows: Indices) -> Starts:
+def kick(task: Task, archive: Archive, rows: Indices) -> Starts:
     """Random starts about the floors, most of them on the scale on which those were found."""
-    task, archive = refiner.task, refiner.archive
     rows = np.repeat(rows, KICKS)
     count, most = len(rows), LONGEST_KICK * archive.room[rows].clip(max=1)
     inherited = archive.notes["spacing"][rows] * np.exp(
@@ -99,9 +99,9 @@ def kick(refiner: Refiner, rows: Indices) -> Starts:
     return Starts(points, np.full(count, np.inf), radii, radii)
 
 
-def strides(refiner: Refiner, row: int) -> Floats:
+def strides(archive: Archive, row: int) -> Floats:
     """The differences between the best minima about a floor, without each one's close variants."""
-    archive, dim = refiner.archive, refiner.task.dim
+    dim = archive.points.shape[1]
     near, distances = (
         found[0] for found in archive.tree.nearest(archive.points[row][None], NEIGHBOURS)
     )
@@ -112,14 +112,13 @@ def strides(refiner: Refiner, row: int) -> Floats:
     return (points[:, None] - points)[~np.eye(len(points), dtype=bool)]
 
 
-def hop(refiner: Refiner, row: int) -> Steps[Starts]:
+def hop(task: Task, archive: Archive, row: int) -> Steps[Starts]:
     """Starts that lie a stride from the floor, as in differential evolution.
 
     Where minima recur at regular steps, a stride lands in the next one, however narrow, for one
     evaluation. So it goes on hopping for as long as that gains.
     """
-    task, archive = refiner.task, refiner.archive
-    steps = strides(refiner, row)
+    steps = strides(archive, row)
     lengths = np.linalg.norm(steps / task.width, axis=1)
     x, score = archive.points[row], archive.scores[row]
     points, scores, taken = steps[:0], lengths[:0], lengths[:0]

@@ -61,7 +61,7 @@ def _clusters(
     task, tolerances = refiner.task, refiner.tolerances
     points = even_sample(task, count, low, high)
     scores = yield points
-    tolerances.see_sample(scores)
+    tolerances.see_sample(scores, task.last)
     spacing = len(points) ** (-1 / task.dim) * float(((high - low) / task.width).max())
     rows, _ = leaders(
         task, points, scores, 1.0 if tolerances.local else CLUSTERED, CLUSTER_GAP * spacing
@@ -98,7 +98,7 @@ def prospect(refiner: Refiner, allowance: float) -> Search:
 
 def zoom(refiner: Refiner, allowance: float) -> Search:
     """Surveys small boxes about some optima, where others may lie too close for a survey to see."""
-    task, archive = refiner.task, refiner.archive
+    task, archive = refiner.task, refiner.archive.snapshot()
     count, optima = 2 + int(ZOOM_SAMPLE * allowance), max(len(archive.optima()), 1)
     boxes = []
     for k in range(ZOOMS):

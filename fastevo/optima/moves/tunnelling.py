@@ -34,8 +34,8 @@ def tunnel(refiner: Refiner, allowance: float) -> Search:
     count = refiner.affordable(allowance / COST, evolve=True)
     radii = math.sqrt(task.dim) * SPREAD * LEAST_OF_IT ** uniform(task, count)
     clouds = refiner.strategies(task.sample(count), np.full(count, np.inf), radii)
-    clouds.goal, narrow, end = 0.0, NARROW * radii, task.state.nfev + OVERRUN * allowance
-    while len(points := clouds.ask()) and task.state.nfev < end:
+    clouds.goal, narrow, end = 0.0, NARROW * radii, task.spent + OVERRUN * allowance
+    while len(points := clouds.ask()) and task.spent < end:
         scores = yield points
         distances = known.nearest(points, 1)[1][:, 0].clip(1e-9, task.dim)
         clouds.tell(np.where(scores < INFEASIBLE, (scores - level) / distances**power, scores))
