@@ -45,7 +45,7 @@ class ImmuneMemetic(BinarySettings):
     _PAPER = MappingProxyType(
         {
             "population": 200,
-            "generations": 300,
+            "generations": 1 + 300,  # the first population, and T bred from it
             "bits": 20,
             "gray": False,
             "zoom": False,

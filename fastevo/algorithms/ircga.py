@@ -38,7 +38,7 @@ class IRCGA(PublishedSettings):
     _PAPER = MappingProxyType(
         {
             "population": 100,
-            "generations": 1000,
+            "generations": 1 + 1000,  # the first population, and maxgen bred from it
             "elite": 0.4,
             "jump_rate": 1.0,
             "crossover_rate": 1.0,

@@ -43,7 +43,7 @@ class NicheGA(BinarySettings):
     _PAPER = MappingProxyType(
         {
             "population": 200,
-            "generations": 500,
+            "generations": 1 + 500,  # the first population, and 500 bred from it
             "bits": 20,
             "gray": False,
             "zoom": False,

@@ -91,7 +91,7 @@ def test_a_penalty_steers_selection_but_is_never_reported():
 def test_the_published_settings_reach_the_published_means(problem, published):
     result = solve(problem, IRCGA.paper())
     assert result.fun <= published
-    assert (result.maxcv, result.nit) == (0, 1000)
+    assert (result.maxcv, result.nit) == (0, 1001)
 
 
 def test_directions_from_the_population_follow_a_rotated_valley():

@@ -18,7 +18,7 @@ def minima_held(result):
 def test_the_paper_holds_two_thirds_of_shuberts_minima():
     results = [run(NicheGA.paper(), seed) for seed in range(3)]
     assert np.mean([minima_held(result) for result in results]) >= 12
-    assert {result.nit for result in results} == {500}
+    assert {result.nit for result in results} == {501}
 
 
 def test_a_plain_ga_holds_few():
