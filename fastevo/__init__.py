@@ -14,7 +14,7 @@ from fastevo import _moved as _moved
 from fastevo._version import __version__ as __version__
 
 if _TYPE_CHECKING:
-    from fastevo import benchmark, integrations, plot, problems
+    from fastevo import benchmark, integrations, niching, plot, problems
     from fastevo.algorithms.adaptive_ep import AdaptiveEP
     from fastevo.algorithms.auto import Auto
     from fastevo.algorithms.immune import ImmuneMemetic
@@ -47,6 +47,7 @@ __all__ = [
     "integrations",
     "maximize",
     "minimize",
+    "niching",
     "plot",
     "problems",
     "read_checkpoint",

@@ -11,3 +11,6 @@ def penalise_euclidean(
 def penalise_hamming(
     genes: Words, scores: Floats, radius: float, out: Floats | None = None
 ) -> Floats: ...
+def clear(
+    table: Floats | Words, radius: float, capacity: int, scale: Floats | None = None
+) -> Indices: ...

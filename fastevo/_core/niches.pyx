@@ -1,18 +1,22 @@
 """Niches: a row is penalised when a better row lies within a radius of it.
 
 Lower scores are better, and of equal scores the earlier row. A penalised row still penalises
-others, so the outcome does not depend on the order in which the pairs are compared. Memory is
-linear in the number of rows.
+others, so the outcome does not depend on the order in which the pairs are compared. `clear` is the
+other rule, under which only survivors count. Memory is linear in the number of rows.
 """
 
 cimport numpy as cnp
+from cpython.exc cimport PyErr_CheckSignals
+from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, ceil, sqrt
 from libc.stdint cimport uint8_t, uint64_t
 from libc.string cimport memset
 from numpy cimport ndarray
 
 from .arrays cimport columns, doubles, indices_below, new_array, rows, words
-from .simd cimport LANES, load_n, splat, store, store_n, sum_lanes, vec, vmax, vmin
+from .simd cimport (
+    LANES, load_n, max_lanes, splat, store, store_n, sum_lanes, vabs, vec, vmax, vmin,
+)
 
 cdef extern from "sieve.h" nogil:
     enum:
@@ -58,45 +62,57 @@ cdef struct Grid:
     Py_ssize_t *starts  # where each cell begins
 
 
-cdef void sketch(const Points *points, double *out) noexcept nogil:
-    """Scales the points, and sums every SKETCH-th variable so that no distance grows."""
+cdef double sketch(const Points *points, double *out) noexcept nogil:
+    """Scales the offsets from the first point, and sums every SKETCH-th so that no distance grows.
+
+    Returns how much rounding may have added to a distance. Sums that overflow all become 0.
+    """
     cdef Py_ssize_t dim = points.dim, size = min(dim, <Py_ssize_t> SKETCH), i, j, k
+    cdef Py_ssize_t terms = (dim + SKETCH - 1) // SKETCH
     cdef const double *first = points.x + points.member[0] * dim
     cdef const double *scale = points.scale
     cdef const double *x
-    cdef double shrink = 1 / sqrt((dim + SKETCH - 1) // SKETCH)
-    cdef vec total
+    cdef double shrink = 1 / sqrt(terms)
+    cdef vec total, term, weight, heaviest = splat(0.0)
     for i in range(points.n):
         x = points.x + points.member[i] * dim
         j = 0
         while j < size:
-            if dim <= SKETCH:
-                total = load_n(x + j, dim - j) * load_n(scale + j, dim - j)
-            else:
-                total = splat(0.0)
-                k = j
-                while k < dim:
-                    total = total + (
-                        load_n(x + k, dim - k) - load_n(first + k, dim - k)
-                    ) * load_n(scale + k, dim - k)
-                    k += SKETCH
+            total = weight = splat(0.0)
+            k = j
+            while k < dim:
+                term = (load_n(x + k, dim - k) - load_n(first + k, dim - k)) * load_n(
+                    scale + k, dim - k
+                )
+                total, weight = total + term, weight + vabs(term)
+                k += SKETCH
             store(out + i * size + j, total * shrink)
+            heaviest = vmax(weight, heaviest)
             j += LANES
+    if max_lanes(heaviest) < 1e150:
+        return max_lanes(heaviest) * (terms + 2) * SKETCH * DBL_EPSILON
+    memset(out, 0, points.n * size * sizeof(double))
+    return 0
+
+
+cdef inline double squared_distance(const double *x, const double *y, const double *scale,
+                                    Py_ssize_t dim) noexcept nogil:
+    cdef vec total = splat(0.0), step
+    cdef Py_ssize_t j = 0
+    while j < dim:
+        step = (load_n(x + j, dim - j) - load_n(y + j, dim - j)) * load_n(scale + j, dim - j)
+        total = total + step * step
+        j += LANES
+    return sum_lanes(total)
 
 
 cdef bint penalises(const Points *points, Py_ssize_t rival, Py_ssize_t point) noexcept nogil:
-    cdef Py_ssize_t dim = points.dim, a = points.member[rival], b = points.member[point], j = 0
-    cdef const double *x = points.x + a * dim
-    cdef const double *y = points.x + b * dim
-    cdef vec total = splat(0.0), step
+    cdef Py_ssize_t dim = points.dim, a = points.member[rival], b = points.member[point]
     if not (points.score[a] < points.score[b]
             or points.score[a] == points.score[b] and rival < point):
         return False
-    while j < dim:
-        step = (load_n(x + j, dim - j) - load_n(y + j, dim - j)) * load_n(points.scale + j, dim - j)
-        total = total + step * step
-        j += LANES
-    return sum_lanes(total) < points.radius * points.radius
+    return (squared_distance(points.x + a * dim, points.x + b * dim, points.scale, dim)
+            < points.radius * points.radius)
 
 
 cdef void measure(const double *x, Py_ssize_t n, Py_ssize_t dim, double *low,
@@ -161,8 +177,8 @@ cdef void sort_by_cell(Grid *grid, const Py_ssize_t *cell, Py_ssize_t n) noexcep
         grid.cell[at], grid.point[at] = cell[i], i
 
 
-cdef void fill_sieve(Sieve *sieve, const Points *points, const Py_ssize_t *order,
-                     const double *x, const double *low, const double *high) noexcept nogil:
+cdef void fill_sieve(Sieve *sieve, const Points *points, const Py_ssize_t *order, const double *x,
+                     const double *low, const double *high, double radius) noexcept nogil:
     """Shrinks the sketches into the unit ball, where one bound covers their rounding errors."""
     cdef Py_ssize_t n = points.n, dim = sieve.dim, i, j
     cdef double length = 0, centre
@@ -183,8 +199,8 @@ cdef void fill_sieve(Sieve *sieve, const Points *points, const Py_ssize_t *order
         sieve.score[i] = <float> min(max(points.score[points.member[order[i]]], -3e38), 3e38)
     for i in range(n, sieve.stride):
         half[i] = NAN
-    cdef double limit = 0.5 * min(points.radius * unit, 3.0) ** 2 if fits else 0
-    cdef double error = (3 * dim + 16) * 2.0 ** -24
+    cdef double limit = 0.5 * min(radius * unit, 3.0) ** 2 if fits else 0
+    cdef double error = (3 * dim + 17) * 2.0 ** -24
     sieve.maybe = <float> (limit + error)
     sieve.surely = <float> (limit - error if points.dim == dim else -1)
 
@@ -247,11 +263,11 @@ cdef int penalise_points(const Points *points, double *out) except -1:
     sieve.dim, sieve.stride, sieve.x = dim, stride, <float *> (sketches + stride * dim)
     sieve.x += (-<size_t> sieve.x & 63) // sizeof(float)
     sieve.half, sieve.score = sieve.x + dim * stride, sieve.x + (dim + 1) * stride
-    sketch(points, sketches)
+    cdef double radius = points.radius + sketch(points, sketches)
     measure(sketches, n, dim, low, high)
-    assign_cells(&grid, sketches, n, dim, low, high, points.radius, cell)
+    assign_cells(&grid, sketches, n, dim, low, high, radius, cell)
     sort_by_cell(&grid, cell, n)
-    fill_sieve(&sieve, points, grid.point, sketches, low, high)
+    fill_sieve(&sieve, points, grid.point, sketches, low, high, radius)
     penalise_cells(points, &grid, &sieve, out)
     return 0
 
@@ -382,3 +398,33 @@ def penalise_hamming(ndarray genes, ndarray scores, double radius, ndarray out=N
     for i in range(n):
         penalised[i] = INFINITY if crowded[i >> 6] >> (i & 63) & 1 else score[i]
     return out
+
+
+def clear(ndarray table, double radius, Py_ssize_t capacity, ndarray scale=None):
+    """Pétrowski's clearing of rows that are sorted best first. Returns the rows that survive.
+
+    Each survivor in turn keeps `capacity` of the survivors within `radius`, counting from itself.
+    With a `scale`, `table` holds points, as in `penalise_euclidean`; without, packed chromosomes.
+    """
+    cdef Py_ssize_t n = rows(table), size = columns(table), alive = n, i = 0, j, kept, room
+    cdef const uint64_t *genes = words(table, n * size) if scale is None else NULL
+    cdef const double *x = NULL if scale is None else doubles(table, n * size)
+    cdef const double *factor = NULL if scale is None else doubles(scale, size)
+    cdef ndarray survivors = cnp.PyArray_Arange(0, n, 1, cnp.NPY_INTP)
+    cdef Py_ssize_t *row = <Py_ssize_t *> cnp.PyArray_DATA(survivors)
+    cdef Py_ssize_t winner, other
+    cdef bint near
+    while i < alive:
+        PyErr_CheckSignals()
+        winner, kept, room = row[i] * size, i + 1, capacity - 1
+        for j in range(i + 1, alive):
+            other = row[j] * size
+            if x == NULL:
+                near = within(genes + winner, genes + other, size, radius)
+            else:
+                near = squared_distance(x + winner, x + other, factor, size) < radius * radius
+            room -= near
+            row[kept] = row[j]
+            kept += not near or room >= 0
+        alive, i = kept, i + 1
+    return survivors[:alive]
