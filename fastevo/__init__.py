@@ -22,6 +22,7 @@ if _TYPE_CHECKING:
     from fastevo.algorithms.mgep_fc import MGEPFC
     from fastevo.algorithms.niche_ga import NicheGA
     from fastevo.api import find_optima, maximize, minimize
+    from fastevo.evaluation.command import Command
     from fastevo.run.checkpoint import CheckpointError, read_checkpoint
     from fastevo.run.optimizer import Optimizer
     from fastevo.run.result import Optima, Result, Stop
@@ -34,6 +35,7 @@ __all__ = [
     "Auto",
     "CheckpointError",
     "Choice",
+    "Command",
     "ImmuneMemetic",
     "Integer",
     "NicheGA",
@@ -64,6 +66,7 @@ _HOMES = {
     "find_optima": "api",
     "maximize": "api",
     "minimize": "api",
+    "Command": "evaluation.command",
     "CheckpointError": "run.checkpoint",
     "read_checkpoint": "run.checkpoint",
     "Optimizer": "run.optimizer",

@@ -1,59 +1,58 @@
-"""Sharing each batch among workers."""
+"""Sharing evaluations among workers."""
 
+import contextlib
 import math
 import os
+import queue
 import time
-from concurrent.futures import (
-    FIRST_COMPLETED,
-    BrokenExecutor,
-    CancelledError,
-    Executor,
-    Future,
-    ThreadPoolExecutor,
-    wait,
-)
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
 from typing import Any
 
+import numpy as np
+
 from fastevo._typing import Floats
-from fastevo.evaluation import pools, worker
+from fastevo.evaluation import failures, generators, pools, worker
 from fastevo.evaluation.evaluator import Evaluator
-from fastevo.evaluation.outcome import Piece
+from fastevo.evaluation.failures import WorkerDiedError
+from fastevo.evaluation.outcome import Outcome, Piece
+from fastevo.evaluation.packing import pack
 from fastevo.evaluation.serial import SLICE, Serial
 
 _WORTH_A_TASK = 0.005  # seconds of work that make the cost of sending it small
 _WORTH_A_THREAD = 0.0003
-_RETRIES = 3
+_TASKS_A_WORKER = 2  # one under way, and the next at hand
+_RECOUNT = 1.0  # seconds between counts of the workers, since a cluster may grow
+SMALL_PAYLOAD = 2**16
+"""Bytes that cost a task next to nothing, so that each can carry them."""
 
 
 class Parallel(Serial):
-    """Sends out shrinking chunks, so that the workers end a batch together."""
+    """Evaluates on the user's executor. Chunks shrink, so that the workers end a batch together.
 
-    def __init__(self, evaluator: Evaluator, singly: bool, workers: int | Executor) -> None:
-        super().__init__(evaluator, singly)
+    With `asynchronous`, each point goes out as soon as it is submitted.
+    """
+
+    def __init__(
+        self, evaluator: Evaluator, singly: bool, asynchronous: bool, executor: Executor
+    ) -> None:
+        super().__init__(evaluator, singly or asynchronous)
+        self._executor, self._asynchronous = executor, asynchronous
         self._token, self._tickets = os.urandom(16).hex(), 0
-        self._own = isinstance(workers, int)
-        if not isinstance(workers, int):
-            self._executor = workers
-        elif evaluator.native:
-            self._executor = ThreadPoolExecutor(workers, "fastevo")
-        else:
-            payload = worker.pack(evaluator)
-            self._executor = pools.process_pool(workers, worker.deliver, self._token, payload)
-        self._client = pools.dask_client(self._executor)
         self._capacity, self._counted = 1, -math.inf
-        self._payload: Any = None
-        self._deliveries = 0  # how many of the next tasks carry the payload
-        self._losses = 0
-        self._end = math.inf  # when the run's time is up
+        self._payload: bytes | None = None
+        self._deliveries = 0.0  # how many of the next tasks carry the payload
+        self._apart = False
         self._lot = 1  # the size of the last
         self._told = False
         self._flying: dict[Future[worker.Reply | None], tuple[int, Floats]] = {}
+        self._landed: queue.SimpleQueue[Future[worker.Reply | None]] = queue.SimpleQueue()
         self._cost = math.inf  # seconds an evaluation, lately
+        self._streams: set[bytes] = set()
         worker.ORIGINALS[self._token] = evaluator
 
     @property
     def capacity(self) -> int:  # type: ignore[override]
-        if time.monotonic() > self._counted + 5:  # a cluster may grow
+        if time.monotonic() > self._counted + _RECOUNT:
             self._capacity, self._counted = pools.capacity(self._executor), time.monotonic()
         return self._capacity
 
@@ -62,31 +61,38 @@ class Parallel(Serial):
         self._lot = len(points)
 
     def collect(self, seconds: float) -> list[Piece]:
-        self._end = time.monotonic() + seconds
-        if not self._flying and self._own and self._evaluator.native and self._cheap():
-            started = time.perf_counter()
-            pieces = super().collect(seconds)
-            self._cost = (time.perf_counter() - started) / (len(pieces[0][1].values) or 1)
-            return pieces
         try:
             if not self._told and not self._flying and (seconds <= 0 or self._tickets == 0):
                 self._send(math.inf)  # a run evaluates one point, however short its time
-            while seconds > 0 and self.waiting and len(self._flying) < 2 * self.capacity:
+            room = math.inf if self._asynchronous else _TASKS_A_WORKER * self.capacity
+            while seconds > 0 and self.waiting and len(self._flying) < room:
                 self._send(seconds)
-            if seconds <= 0 and not self._own and self._client is None and self._told:
-                self._flying = {f: rows for f, rows in self._flying.items() if not f.cancel()}
-            done, _ = wait(self._flying, SLICE, FIRST_COMPLETED)
-            pieces = [piece for future in done if (piece := self._receive(future))]
+            if seconds <= 0 and self._told:
+                self._withdraw()
+            pieces = [piece for future in self._wait() if (piece := self._receive(future))]
         except BrokenExecutor as error:
-            raise BrokenExecutor(
-                "a worker died: the objective crashed it, or the system killed it, as it does when "
-                "memory runs out. Try workers=1 to see the fault"
-            ) from error
+            raise self._broken(error) from error.__cause__
         self.busy = len(self._flying)
-        return sorted(pieces, key=lambda piece: piece[0])
+        return sorted(pieces, key=lambda piece: piece.first)
 
-    def _cheap(self) -> bool:
-        return self._cost * self._lot < _WORTH_A_THREAD
+    def _broken(self, error: BrokenExecutor) -> BrokenExecutor:
+        return BrokenExecutor(
+            "a worker died and broke the executor: the objective crashed it, or the system killed "
+            "it, as it does when memory runs out. With workers=N in place of the executor, the "
+            f'error names the point, and on_error="worst" goes on. The executor says: {error}'
+        )
+
+    def _withdraw(self) -> None:
+        """The time is up, and tasks that have not begun need not wait their turn."""
+        self._flying = {f: rows for f, rows in self._flying.items() if not f.cancel()}
+
+    def _wait(self) -> list["Future[worker.Reply | None]"]:
+        landed = []
+        with contextlib.suppress(queue.Empty):
+            landed.append(self._landed.get(timeout=SLICE if self._flying else 0))
+            while True:
+                landed.append(self._landed.get_nowait())
+        return [future for future in landed if future in self._flying]
 
     def _chunk(self) -> int:
         even = -(-self._lot // self.capacity)
@@ -94,7 +100,7 @@ class Parallel(Serial):
             return even
         if self._singly or self._cost == math.inf:
             return 1
-        shrinking = sum(len(points) for _, points in self.waiting) // (2 * self._capacity)
+        shrinking = len(self.waiting[-1][1]) // (_TASKS_A_WORKER * self._capacity)
         return max(1, min(even, max(shrinking, int(_WORTH_A_TASK / (self._cost + 1e-9)))))
 
     def _send(self, seconds: float) -> None:
@@ -103,57 +109,113 @@ class Parallel(Serial):
         if size < len(points):
             self.waiting.appendleft((first + size, points[size:]))
             points = points[:size]
-        payload = self._payload if self._client is not None or self._deliveries > 0 else None
-        self._deliveries -= payload is not None
         self._tickets += 1
-        future = self._executor.submit(
-            worker.evaluate,
-            self._token,
-            self._tickets,
-            payload,
-            points.copy(),
-            SLICE if seconds < math.inf or self._told else 0.0,
-            time.time() + seconds,
-        )
+        stint = SLICE if seconds < math.inf or self._told else 0.0
+        end = time.time() + seconds
+        task = worker.Task(self._token, self._tickets, points.copy(), stint, end, self._apart)
+        future = self._executor.submit(worker.evaluate, self._next_payload(), *task)
         self._flying[future] = first, points
+        future.add_done_callback(self._landed.put)
+
+    def _next_payload(self) -> Any:
+        if self._deliveries <= 0:
+            return None
+        self._deliveries -= 1
+        return self._payload
+
+    def _supply_payload(self) -> None:
+        """A worker has asked for it."""
+        self._payload = self._payload or pack(self._evaluator)
+        self._deliveries += math.inf if len(self._payload) <= SMALL_PAYLOAD else 1
 
     def _receive(self, future: "Future[worker.Reply | None]") -> Piece | None:
         first, points = self._flying.pop(future)
         try:
             reply = future.result()
-        except CancelledError as error:
-            # Dask cancels a task when every worker that held its payload has gone.
-            self._losses += 1
-            if self._client is None or self._losses > _RETRIES * 2 * self._capacity:
-                raise RuntimeError("workers: the executor cancelled an evaluation") from error
-            reply = None
+        except (Exception, CancelledError) as error:
+            return self._lost(first, points, error)
         if reply is None:
-            self._prepare_payload()
+            self._supply_payload()
             self.waiting.appendleft((first, points))
             return None
-        self._losses = 0
-        count = len(reply.outcome.values)
-        if count:
+        if reply.streams & self._streams:
+            self.advice = generators.ADVICE
+        self._streams |= reply.streams
+        if count := len(reply.outcome.values):
             self._cost, self._told = reply.seconds / count, True
         if count < len(points):
             self.waiting.appendleft((first + count, points[count:]))
         return Piece(first, reply.outcome)
 
-    def _prepare_payload(self) -> None:
-        if self._client is None:
-            self._payload = self._payload or worker.pack(self._evaluator)
-            self._deliveries = 1
-        elif self._payload is None or self._payload.status != "finished":
-            packed = worker.pack(self._evaluator)
-            (self._payload,) = self._client.scatter([packed], broadcast=True, hash=False)
+    def _lost(self, first: int, points: Floats, error: BaseException) -> Piece | None:
+        """A task has ended without a reply."""
+        if isinstance(error, CancelledError):
+            raise RuntimeError("workers: the executor cancelled an evaluation") from error
+        if not isinstance(error, WorkerDiedError | TimeoutError):
+            raise error
+        if len(points) > 1:  # each goes again alone, to find the one at fault
+            rows = reversed(range(len(points)))
+            self.waiting.extendleft((first + row, points[row : row + 1]) for row in rows)
+            return None
+        self._told = True
+        if self._evaluator.lenient:
+            return Piece(first, Outcome(np.full(1, np.nan), failures={0: failures.cause(error)}))
+        self.waiting.appendleft((first, points))
+        return Piece(first, Outcome(np.empty(0), error=error.with_traceback(None)))
 
     def close(self) -> None:
         try:
-            if self._own:
-                hurry = bool(self._flying) or time.monotonic() >= self._end
-                pools.end_pool(self._executor, kill=hurry)
-            else:
-                for future in self._flying:
-                    future.cancel()
+            for future in self._flying:
+                future.cancel()
         finally:
-            del worker.ORIGINALS[self._token]
+            worker.ORIGINALS.pop(self._token, None)
+            super().close()
+
+
+class OwnThreads(Parallel):
+    """For an objective that needs no GIL: compiled code, or an external program."""
+
+    def __init__(self, evaluator: Evaluator, singly: bool, asynchronous: bool, count: int) -> None:
+        super().__init__(evaluator, singly, asynchronous, ThreadPoolExecutor(count, "fastevo"))
+
+    def collect(self, seconds: float) -> list[Piece]:
+        if self._flying or self._cost * self._lot >= _WORTH_A_THREAD:
+            return super().collect(seconds)
+        started = time.perf_counter()
+        pieces = Serial.collect(self, seconds)
+        self._cost = (time.perf_counter() - started) / (len(pieces[0].outcome.values) or 1)
+        return pieces
+
+    def _broken(self, error: BrokenExecutor) -> BrokenExecutor:
+        return error
+
+    def close(self) -> None:
+        try:
+            super().close()
+        finally:
+            self._executor.shutdown(cancel_futures=True)
+
+
+class OwnProcesses(Parallel):
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        singly: bool,
+        asynchronous: bool,
+        count: int,
+        timeout: float | None,
+    ) -> None:
+        payload = pack(evaluator, "workers" if timeout is None else "timeout")
+        # A task of one point tells which one hung or crashed, and loses no other.
+        singly = singly or evaluator.lenient or timeout is not None
+        super().__init__(evaluator, singly, asynchronous, Executor())
+        self._executor = worker.pool_for(self._token, payload, count, timeout)
+
+    def _broken(self, error: BrokenExecutor) -> BrokenExecutor:
+        return error
+
+    def close(self) -> None:
+        try:
+            super().close()
+        finally:
+            self._executor.shutdown()

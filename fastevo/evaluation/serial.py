@@ -19,10 +19,12 @@ class Serial:
         waiting: The points that were submitted and are not under way, each lot after its index.
         capacity: How many evaluations can be under way at once.
         busy: How many tasks are under way between two calls of `collect`.
+        advice: What the user should hear about the workers, once it has been noticed.
     """
 
     capacity = 1
     busy = 0
+    advice: str | None = None
 
     def __init__(self, evaluator: Evaluator, singly: bool) -> None:
         self._evaluator = evaluator
@@ -45,4 +47,5 @@ class Serial:
         return [Piece(first, outcome)]
 
     def close(self) -> None:
-        pass
+        if self._evaluator.program is not None:
+            self._evaluator.program.close()

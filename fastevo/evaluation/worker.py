@@ -1,105 +1,107 @@
-"""What runs in a worker. The evaluator, with its `args`, reaches each worker once.
+"""What runs in a worker. The evaluator, with its `args`, is unpickled once in each.
 
 A task names its evaluator by a token. A worker that does not know the token says so, and the task
 is sent again with the pickled evaluator. Threads of the run's own process find the original.
 """
 
-import pickle
+import os
 import threading
 import time
-import traceback
 from collections import OrderedDict
+from functools import partial
 from typing import Any, NamedTuple
 
 from fastevo._typing import Floats
 from fastevo.evaluation.evaluator import Evaluator
+from fastevo.evaluation.failures import Portable
+from fastevo.evaluation.generators import Streams
 from fastevo.evaluation.outcome import Outcome
+from fastevo.evaluation.packing import pack, unpack
+from fastevo.evaluation.process_pool import ProcessPool
+from fastevo.evaluation.process_pool import work as work
 
 ORIGINALS: dict[str, Evaluator] = {}
-_received: OrderedDict[str, Evaluator | bytes] = OrderedDict()
+_forked: dict[str, Evaluator] = {}
+_received: OrderedDict[str, tuple[Evaluator, Streams]] = OrderedDict()
 _lock = threading.Lock()
 _KEPT = 4  # a worker of the user's executor is never told that a run is over
 
 
-class WorkerTracebackError(Exception):
-    """The cause of an exception that came from another process: its traceback there."""
+def _inherit() -> None:
+    """A forked worker has its own copy of each original."""
+    global _lock
+    _lock = threading.Lock()
+    _forked.update(ORIGINALS)
+    ORIGINALS.clear()
+
+
+os.register_at_fork(after_in_child=_inherit)
+
+
+class Task(NamedTuple):
+    """Evaluate `points` for `seconds`, and start nothing after `end`, a `time.time()`.
+
+    Attributes:
+        ticket: Keeps Dask from taking two tasks for one.
+        apart: Whether to evaluate in a process of its own, as the objective may crash it.
+    """
+
+    token: str
+    ticket: int
+    points: Floats
+    seconds: float
+    end: float
+    apart: bool = False
 
 
 class Reply(NamedTuple):
+    """`streams` are the first states of the random generators that the worker has begun to use."""
+
     outcome: Outcome
-    seconds: float
+    seconds: float = 0.0
+    streams: frozenset[bytes] = frozenset()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        import cloudpickle
-
-        outcome, error = self.outcome[:], self.outcome.error
-        if error is None:
-            return Reply, (outcome, self.seconds)
-        text = "\n" + "".join(traceback.format_exception(error))
-        # Many exception classes cannot be called with their own `args`, as pickle would do.
-        forms = [error, (type(error), error.args, vars(error)), (type(error), (str(error),), {})]
-        for form in [*forms, RuntimeError(repr(error))]:
-            try:
-                packed = cloudpickle.dumps(form)
-                if form is not error or str(pickle.loads(packed)) == str(error):
-                    break
-            except Exception:
-                continue
-        return _failed_reply, (outcome, self.seconds, packed, text)
+        outcome: Any = self.outcome
+        if outcome.error is not None:
+            outcome = outcome[:]
+            outcome.error = Portable(self[0].error)  # type: ignore[arg-type]
+        return Reply, (outcome, self.seconds, self.streams)
 
 
-def _failed_reply(outcome: Outcome, seconds: float, packed: bytes, text: str) -> Reply:
-    error = pickle.loads(packed)
-    if isinstance(error, tuple):
-        kind, args, state = error
-        error = kind.__new__(kind)
-        BaseException.__init__(error, *args)
-        vars(error).update(state)
-    BaseException.__setattr__(error, "__cause__", WorkerTracebackError(text))
-    outcome.error = error
-    return Reply(outcome, seconds)
+def pool_for(token: str, payload: bytes, count: int, timeout: float | None = None) -> ProcessPool:
+    return ProcessPool(count, partial(_receive, token, payload, True), timeout, __name__)
 
 
-def pack(evaluator: Evaluator) -> bytes:
-    import cloudpickle
-
-    try:
-        return cloudpickle.dumps(evaluator)
-    except Exception as error:
-        raise TypeError(
-            f"workers: fun, args or a constraint cannot be sent to another process ({error}). "
-            "Use threads instead: workers=concurrent.futures.ThreadPoolExecutor(n)"
-        ) from error
-
-
-def deliver(token: str, payload: bytes) -> None:
-    _received.setdefault(token, payload)
-    while len(_received) > _KEPT:
-        _received.popitem(last=False)
-
-
-def _find(token: str, payload: bytes | None) -> Evaluator | None:
+def _receive(token: str, payload: bytes | None, own_process: bool = False) -> None:
     with _lock:
-        if payload is not None:
-            deliver(token, payload)
-        found = _received.get(token)
-        if isinstance(found, bytes):
-            found = _received[token] = pickle.loads(found)
-        return found
+        if token in _forked:
+            _received[token] = _forked.pop(token), Streams(())
+        elif token not in _received and payload is not None:
+            evaluator, generators = unpack(payload, own_process)
+            _received[token] = evaluator, Streams(generators)
+        while len(_received) > _KEPT:
+            _received.popitem(last=False)
 
 
-def evaluate(
-    token: str, ticket: int, payload: bytes | None, points: Floats, seconds: float, end: float
-) -> Reply | None:
-    """Evaluates for `seconds`, and starts nothing after `end`, a `time.time()`.
-
-    Returns `None` if it needs the payload. `ticket` keeps Dask from taking two tasks for one.
-    """
-    evaluator = ORIGINALS.get(token) or _find(token, payload)
+def evaluate(payload: bytes | None, *fields: Any) -> Reply | None:
+    """Does the task that `fields` make. Returns `None` if it needs the payload."""
+    task, streams = Task(*fields), None
+    if (evaluator := ORIGINALS.get(task.token)) is None:
+        _receive(task.token, payload)
+        evaluator, streams = _received.get(task.token, (None, None))
     if evaluator is None:
         return None
-    left, started = end - time.time(), time.perf_counter()
+    if task.apart:
+        return _evaluate_apart(task, payload or pack(evaluator))
+    left, started = task.end - time.time(), time.perf_counter()
     if left <= 0:
-        return Reply(Outcome(points[:0, 0]), 0.0)
-    outcome = evaluator(points.copy(), min(seconds, left))
-    return Reply(outcome, time.perf_counter() - started)
+        return Reply(Outcome(task.points[:0, 0]))
+    outcome = evaluator(task.points.copy(), min(task.seconds, left))
+    seconds = time.perf_counter() - started
+    return Reply(outcome, seconds, frozenset(streams.newly_used() if streams else ()))
+
+
+def _evaluate_apart(task: Task, payload: bytes) -> Reply:
+    with pool_for(task.token, payload, 1) as pool:
+        return pool.submit(evaluate, None, *task._replace(apart=False)).result()

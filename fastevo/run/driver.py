@@ -12,6 +12,7 @@ from fastevo._checks import check_whole
 from fastevo.algorithms import registry
 from fastevo.evaluation.dispatch import dispatcher_for
 from fastevo.evaluation.evaluator import Evaluator
+from fastevo.evaluation.failures import as_raised
 from fastevo.evaluation.outcome import Piece
 from fastevo.evaluation.serial import SLICE, Serial
 from fastevo.run.arguments import Setup
@@ -143,8 +144,12 @@ class Driver:
         failed = None
         for first, outcome in pieces:
             if outcome.error is not None and failed is None:
-                failed = outcome.error
-                self._blame(failed, run, first + len(outcome.values))
+                index = first + len(outcome.values)
+                failed = as_raised(outcome.error, self._evaluating(run, index, False))
+                self._blame(failed, run, index)
+            if outcome.failures and not run.incumbent.nfail:
+                row, text = min(outcome.failures.items())
+                outcome.failures[row] = f"{self._evaluating(run, first + row, False)}\n{text}"
             if len(outcome.values):
                 try:
                     run.incumbent.check(outcome)
@@ -158,20 +163,26 @@ class Driver:
             run.incumbent.nfail += isinstance(failed, Exception)
             raise failed
 
-    def _blame(self, error: BaseException, run: Run, index: int) -> None:
-        """Tells an exception which point, or which batch, it came from."""
+    @staticmethod
+    def _evaluating(run: Run, index: int, whole: bool) -> str:
+        """Names the point of this index, and with `whole` the rest of its batch."""
         rest, variables = run.pending.points_from(index), run.setup.space.variables
-        if rest is None or not isinstance(error, Exception):
-            return
-        points = rest if self._evaluator.whole else rest[0]
+        if rest is None:
+            return ""
+        points = rest if whole else rest[0]
         shown: Any = (
             points.tolist() if points.size <= 100 else np.array2string(points, threshold=20)
         )
         if variables.names and points.size <= 100:
-            shown = (
-                variables.params(points) if points.ndim == 1 else [*map(variables.params, points)]
-            )
-        _annotate(error, "point", points.copy(), f"fastevo was evaluating x = {shown}")
+            shown = [*map(variables.params, points)] if whole else variables.params(points)
+        return f"fastevo was evaluating x = {shown}"
+
+    def _blame(self, error: BaseException, run: Run, index: int) -> None:
+        """Tells an exception which point, or which batch, it came from."""
+        rest, whole = run.pending.points_from(index), self._evaluator.whole
+        if rest is not None and isinstance(error, Exception):
+            points = rest if whole else rest[0]
+            _annotate(error, "point", points.copy(), self._evaluating(run, index, whole))
 
     def _call_back(self, run: Run, callback: Callable[[Any], Any]) -> None:
         while self._called < run.generation:

@@ -30,6 +30,7 @@ class Notices:
     def __init__(self, run: Run, dispatcher: Serial, asynchronous: bool, bar: Bar) -> None:
         self._run, self._dispatcher, self._bar = run, dispatcher, bar
         self._failure_shown = run.incumbent.first_failure is not None
+        self._heard: set[str | None] = {None}
         self._watching = not asynchronous and type(dispatcher) is not Serial
         self._started = self._looked = time.monotonic()
         self._nfev, self._worked, self._offered, self._ended = run.state.nfev, 0.0, 0.0, 0
@@ -49,6 +50,9 @@ class Notices:
                 "an evaluation failed, and its point ranks last. Further failures are only "
                 f"counted, in nfail. The first:\n{failure.rstrip()}"
             )
+        if self._dispatcher.advice not in self._heard:
+            self._heard.add(self._dispatcher.advice)
+            self._say(str(self._dispatcher.advice))
         if self._watching:
             self._watch_workers()
 

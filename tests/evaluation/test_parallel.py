@@ -1,9 +1,8 @@
-import multiprocessing
 import os
 import signal
 import threading
 import time
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -23,14 +22,8 @@ def same(a, b):
 
 
 @pytest.fixture(scope="module")
-def processes():
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as executor:
-        yield executor
-
-
-@pytest.fixture(scope="module")
 def client():
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as cluster,
         Client(cluster, set_as_default=False) as client,
@@ -88,6 +81,7 @@ def test_args_reach_each_worker_once(kind, request, tmp_path):
     assert 1 <= len(arrivals) == len(set(arrivals)) <= 2
 
 
+@pytest.mark.filterwarnings("ignore:an evaluation failed")
 def test_an_exception_crosses_processes_with_its_own_type(processes):
     class SolverError(Exception):
         def __init__(self, code, hint):

@@ -14,8 +14,8 @@ import pytest
 import fastevo
 
 SCRIPT = """
-import json, multiprocessing, signal, sys, time
-import fastevo
+import json, signal, sys, time
+import fastevo, psutil
 
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
 kind, workers = sys.argv[1], int(sys.argv[2])
@@ -33,16 +33,22 @@ elif kind == "catalogue":
 else:
     fun = lambda x: time.sleep(0.001) or x[0]
 
+def workers_alive():  # below the fork server and their keepers
+    servers = psutil.Process().children()
+    return [w.pid for s in servers for keeper in s.children() for w in keeper.children()]
+
 def announce(so_far):
     if so_far.nit == 1:
-        print(json.dumps([child.pid for child in multiprocessing.active_children()]), flush=True)
+        while kind == "python" and workers > 1 and len(workers_alive()) < workers:
+            time.sleep(0.01)
+        print(json.dumps(workers_alive()), flush=True)
 
 try:
     box = [(0, 1)] * 2
     fastevo.minimize(fun, box, "ircga", max_evals=10**12, workers=workers, callback=announce)
 except KeyboardInterrupt as stop:
     best = stop.partial_result
-    print(json.dumps([best.stop, best.nfev, len(multiprocessing.active_children())]))
+    print(json.dumps([best.stop, best.nfev, len(workers_alive())]))
 """
 
 
