@@ -24,6 +24,8 @@ cnp.import_array()
 
 cdef int MOST_CRAWLS = 12
 cdef int MOST_TRIALS = 12  # in one line search
+cdef int MOST_BLOCKED = 4  # steps in a row that end short of a region without values
+cdef double FIRST_SPACING = 1e-4  # as a share of the first axes
 
 
 ctypedef struct Descent:
@@ -36,13 +38,15 @@ ctypedef struct Descent:
     double *offsets  # of the probes
     double *direction  # the step, in the variables
     double score, unit
+    double noise  # the standard deviation of the score's errors, if they exceed a double's
     double start  # the score before this step
     double length  # of the last step, but falling by at most ten times a step
     double slope, shortest, edge  # along the direction: the fall, the least move, the bound
     double t, best, too_far  # multiples of the direction: on trial, the best, the least that failed
     int trials, failures, slow
     int crawls  # steps that failed, or hardly rose above the rounding errors of x
-    bint going, searching
+    int blocked  # how many line searches in a row have met a point without a value
+    bint going, searching, walled
     bint careful  # whether to measure the curvature along each axis too
     bint secant  # whether the last step can teach the axes anything
 
@@ -63,15 +67,13 @@ cdef inline double room(const double *x, const double *direction, double sign, c
     return min_lanes(least)
 
 
-cdef inline double resolution(const double *x, const double *direction, const double *low,
-                              const double *high, Py_ssize_t dim) noexcept nogil:
+cdef inline double resolution(const double *x, const double *direction, const double *span,
+                              Py_ssize_t dim) noexcept nogil:
     """The least multiple of `direction` that moves `x` by more than a rounding error."""
     cdef vec least = splat(INFINITY), size
     cdef Py_ssize_t j = 0
     while j < dim:
-        size = vabs(load_n(x + j, dim - j)) + 1e-9 * (
-            load_n(high + j, dim - j) - load_n(low + j, dim - j)
-        )
+        size = vabs(load_n(x + j, dim - j)) + 1e-9 * load_n(span + j, dim - j)
         least = vmin(size / vabs(load_n(direction + j, dim - j)), least)
         j += LANES
     return DBL_EPSILON * min_lanes(least)
@@ -115,12 +117,21 @@ cdef bint pin(Descent *d, Py_ssize_t n, Py_ssize_t dim, const double *low,
     return changed
 
 
-cdef double spacing(const Descent *d) noexcept nogil:
-    """The difference step: small beside the last step, yet clear of the score's rounding errors."""
-    if d.unit == 0:
-        return 1e-4
-    cdef double noise = sqrt(DBL_EPSILON * fabs(d.score) / d.unit)
-    return max(30 * noise, 1e-3 * d.length) if d.careful else max(2 * noise, 1e-5 * d.length)
+cdef inline double error(const Descent *d) noexcept nogil:
+    """By how much a score may be off."""
+    return max(DBL_EPSILON * fabs(d.score), d.noise)
+
+
+cdef double spacing(const Descent *d, double grain) noexcept nogil:
+    """The difference step: small beside the last step, yet clear of the score's errors.
+
+    Rounding moves a probe by `grain`, which changes its score by that times the slope. Near a
+    minimum of 0, this is far more than the rounding of the score itself.
+    """
+    cdef double blur = sqrt(max(error(d) / d.unit, grain * d.length))
+    if not d.careful:
+        return max(2 * blur, 1e-5 * d.length)
+    return max((6 if d.noise else 30) * blur, 1e-3 * d.length)
 
 
 cdef inline double quotient(const Descent *d, const double *scores, Py_ssize_t i) noexcept nogil:
@@ -135,7 +146,7 @@ cdef void calibrate(Descent *d, const double *scores, Py_ssize_t n, Py_ssize_t d
     """
     cdef bint first = d.unit == 0
     cdef Py_ssize_t k
-    cdef double one, two, slope, bend, factor
+    cdef double one, two, slope, bend, least, factor
     if first:
         for k in range(2 * n):
             if scores[k] < INFEASIBLE:
@@ -152,7 +163,9 @@ cdef void calibrate(Descent *d, const double *scores, Py_ssize_t n, Py_ssize_t d
             slope = one - 0.5 * bend * d.offsets[k]
         d.gradient[k] = 0
         if isfinite(slope) and isfinite(bend) and (slope != 0 or bend != 0):
-            factor = 1 / sqrt(max(fabs(bend), max(fabs(slope), 1e-12) if first else 1e-4))
+            least = max(fabs(slope), 1e-12) if first else 1e-4
+            least = max(least, 2 * d.noise / d.unit / d.offsets[k] / d.offsets[k])  # or it is noise
+            factor = 1 / sqrt(max(fabs(bend), least))
             scale(d.axes + k * dim, factor, dim)
             d.gradient[k] = factor * slope
 
@@ -196,26 +209,29 @@ cdef bint next_trial(Descent *d, double score) noexcept nogil:
     if d.t < d.edge < t:
         d.t = d.edge
         return True
-    return d.t >= d.shortest and d.t * d.slope * d.unit >= DBL_EPSILON * fabs(d.start)
+    return d.t >= d.shortest and d.t * d.slope * d.unit >= error(d)
 
 
 @cython.final
 cdef class Descents:
     """A descent from each row of `points`, all with the same first `axes` and `unit`.
 
-    A `unit` of 0 means that the curvature is unknown. `probe` and `trials` return rows of a buffer
-    that the next call overwrites.
+    A `unit` of 0 means that the curvature is unknown. `span` is the width against which each
+    variable's steps are measured. `probe` and `trials` return rows of a buffer that the next call
+    overwrites.
     """
 
     cdef Descent *descents
     cdef double *memory
     cdef double *low
     cdef double *high
+    cdef double *span
+    cdef double first_spacing
     cdef ndarray buffer
     cdef Py_ssize_t count, n, dim
 
     def __cinit__(self, ndarray points, ndarray scores, ndarray axes, double unit, ndarray low,
-                  ndarray high):
+                  ndarray high, ndarray span):
         cdef Py_ssize_t count = rows(points), dim = columns(points), n = rows(axes), i
         cdef Py_ssize_t each = (n + 2) * dim + 6 * n
         cdef const double *x = doubles(points, count * dim)
@@ -223,11 +239,13 @@ cdef class Descents:
         cdef const double *first = doubles(axes, n * dim)
         self.buffer = np.empty((count * (2 * n + 1), dim))
         self.descents = <Descent *> calloc(count + 1, sizeof(Descent))
-        self.memory = <double *> calloc(count * each + 2 * dim + 1, sizeof(double))
+        self.memory = <double *> calloc(count * each + 3 * dim + 1, sizeof(double))
         if self.descents == NULL or self.memory == NULL:
             raise MemoryError()
         self.low = self.memory + count * each
-        self.high = self.low + dim
+        self.high, self.span = self.low + dim, self.low + 2 * dim
+        self.first_spacing = FIRST_SPACING
+        memcpy(self.span, doubles(span, dim), dim * sizeof(double))
         memcpy(self.low, doubles(low, dim), dim * sizeof(double))
         memcpy(self.high, doubles(high, dim), dim * sizeof(double))
         cdef Descent *d
@@ -250,6 +268,14 @@ cdef class Descents:
     cdef double *room_for_points(self) except NULL:
         return doubles(self.buffer, self.count * (2 * self.n + 1) * self.dim)
 
+    def allow_for(self, ndarray noise, double first_spacing):
+        """Takes the noise in each descent's score, and a spacing at which curvature shows."""
+        cdef const double *each = doubles(noise, self.count)
+        cdef Py_ssize_t i
+        for i in range(self.count):
+            self.descents[i].noise = each[i]
+        self.first_spacing = max(first_spacing, FIRST_SPACING)
+
     def probe(self):
         """The points for the finite differences of every descent that is still going.
 
@@ -258,7 +284,7 @@ cdef class Descents:
         cdef Py_ssize_t n = self.n, dim = self.dim, used = 0, i, k
         cdef double *out = self.room_for_points()
         cdef double *axis
-        cdef double h, ahead, behind
+        cdef double grain, h, ahead, behind
         cdef Descent *d
         for i in range(self.count):
             d = self.descents + i
@@ -266,9 +292,10 @@ cdef class Descents:
                 continue
             if pin(d, n, dim, self.low, self.high):
                 d.secant = False
-            h = spacing(d)
+            grain = 0
             for k in range(n):  # rounding a probe moves it along every axis
-                h = max(h, 16 * resolution(d.x, d.axes + k * dim, self.low, self.high, dim))
+                grain = max(grain, resolution(d.x, d.axes + k * dim, self.span, dim))
+            h = max(spacing(d, grain) if d.unit else self.first_spacing, 16 * grain)
             for k in range(n):
                 axis = d.axes + k * dim
                 ahead, behind = min(h, room(d.x, axis, 1, self.low, self.high, dim)), 0
@@ -300,7 +327,7 @@ cdef class Descents:
                 f += 2 * n
             else:
                 for k in range(n):
-                    d.gradient[k] = quotient(d, f, k)
+                    d.gradient[k] = quotient(d, f, k) - 0.5 * d.offsets[k]  # the curvature is 1
                     if not isfinite(d.gradient[k]):
                         d.gradient[k] = 0
                 if d.secant:
@@ -310,10 +337,10 @@ cdef class Descents:
                 d.step[k] = 0 if d.gradient[k] * d.sides[k] > 0 else -d.gradient[k]
             combine(d.step, d.axes, n, dim, d.direction)
             d.slope, d.start = dot(d.step, d.step, n), d.score
-            d.shortest = resolution(d.x, d.direction, self.low, self.high, dim)
+            d.shortest = resolution(d.x, d.direction, self.span, dim)
             d.edge = (1 + 1e-9) * room(d.x, d.direction, 1, self.low, self.high, dim)
             d.t, d.best, d.too_far, d.trials = 1, 0, INFINITY, 0
-            d.searching = 0 < d.slope < INFINITY
+            d.searching, d.walled = 0 < d.slope < INFINITY, False
 
     cdef void move(self, const Descent *d, double t, double *out) noexcept:
         cdef Py_ssize_t j = 0, rest
@@ -349,19 +376,22 @@ cdef class Descents:
             if f[0] < d.score or (d.t == d.edge and f[0] <= d.score + DBL_EPSILON * fabs(d.start)):
                 d.best, d.score = d.t, f[0]
             d.trials += 1
+            d.walled |= f[0] >= INFEASIBLE
             d.searching = next_trial(d, f[0]) and d.trials < MOST_TRIALS
             f += 1
 
-    def advance(self, double rival, double hope, int patience):
+    def advance(self, double incumbent, double lookahead, int patience):
         """Takes each line's best step.
 
-        A descent ends after two failed steps, the second one careful; after many tiny ones; or when
-        for `patience` steps in a row `hope` times its gain would not catch `rival` or another.
+        A descent ends after two failed steps, the second one careful; after many tiny ones; when a
+        region without values keeps blocking it; or when, for `patience` steps in a row, `lookahead`
+        times its gain would not catch up with `incumbent` or another descent.
         """
         cdef Py_ssize_t i
         cdef Descent *d
+        cdef double gain
         for i in range(self.count):
-            rival = min(rival, self.descents[i].score)
+            incumbent = min(incumbent, self.descents[i].score)
         for i in range(self.count):
             d = self.descents + i
             if not d.going:
@@ -371,25 +401,27 @@ cdef class Descents:
                 d.length = max(d.best * sqrt(d.slope), 0.1 * d.length)
                 self.move(d, d.best, d.x)
                 scale(d.step, d.best, self.n)
-            if d.start - d.score > 4 * DBL_EPSILON * fabs(d.start) and d.best > d.shortest:
+            gain = d.start - d.score
+            if gain > max(4 * DBL_EPSILON * fabs(d.start), d.noise) and d.best > d.shortest:
                 d.careful, d.failures = False, 0
             elif d.secant or not d.best:  # otherwise it has only just run into a bound
                 d.careful, d.failures = True, d.failures + 1
-            d.slow = d.slow + 1 if hope * (d.start - d.score) < d.score - rival else 0
+            d.slow = d.slow + 1 if lookahead * gain < d.score - incumbent else 0
             d.crawls += d.best < 1e4 * d.shortest
             d.going = d.failures < 2 and d.slow < patience and d.crawls < MOST_CRAWLS
-            d.going &= d.score > -INFINITY
+            d.blocked = d.blocked + 1 if d.walled else 0
+            d.going &= d.score > -INFINITY and d.blocked < MOST_BLOCKED
             d.best, d.searching = 0, False
 
     def abandon(self, ndarray point, double score, double radius):
-        """Ends the descents that are within `radius` of `point`, in the unit box, and no better."""
+        """Ends the descents that are within `radius` of `point`, in spans, and no better."""
         cdef const double *centre = doubles(point, self.dim)
         cdef Py_ssize_t i, j
         cdef double square
         for i in range(self.count):
             square = 0
             for j in range(self.dim):
-                square += ((self.descents[i].x[j] - centre[j]) / (self.high[j] - self.low[j])) ** 2
+                square += ((self.descents[i].x[j] - centre[j]) / self.span[j]) ** 2
             if square < radius * radius and self.descents[i].score >= score:
                 self.descents[i].going = False
 

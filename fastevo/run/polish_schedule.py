@@ -30,7 +30,6 @@ class Polish(Contender):
     def __init__(self, scheduler: Scheduler) -> None:
         super().__init__()
         self._scheduler, self._state = scheduler, scheduler.state
-        self._polished = math.inf  # the best score after the last polish
         self._planned_for: tuple[object, ...] = ()
         self._milestone = self._final = math.inf
         self._closed_at: int | None = None
@@ -66,6 +65,6 @@ class Polish(Contender):
         else:
             self._milestone = min(GROWTH * coming, coming + (state.patience or math.inf) / 2)
         allowance = min(allowance, state.remaining)
-        if allowance > 0 and -math.inf < state.best_score < self._polished:
+        if allowance > 0 and -math.inf < state.best_score < state.polished:
             yield from polish.polish(task, int(allowance))
-            self._polished = state.best_score
+            state.polished = min(state.polished, state.best_score)

@@ -41,6 +41,7 @@ class RunState:
 
     Searches set these:
         roughness: How far the values can be trusted.
+        polished: A best score at or above this needs no polish.
         estimate: What a noisy run returns, in place of the luckiest draw.
         stop: The value of a `Stop`, to end the run.
         failure: A sentence on why the best point is no answer. It makes `success` false.
@@ -63,6 +64,7 @@ class RunState:
         self.equality: Flags = np.zeros(0, dtype=bool)
         self.log = Log(dim)
         self.roughness = Roughness()
+        self.polished = math.inf
         self.estimate: Estimate | None = None
         self.stop: str | None = None
         self.failure: str | None = None

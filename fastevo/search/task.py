@@ -34,6 +34,7 @@ from fastevo._core.rng import Random
 from fastevo._typing import Floats
 from fastevo.search.domain import Domain
 from fastevo.search.log import Measured
+from fastevo.search.scales import Scales
 from fastevo.search.state import RunState
 
 INFEASIBLE = scoring.LOWEST_INFEASIBLE
@@ -52,7 +53,9 @@ class Task:
         domain: The problem.
         state: The progress of the whole run.
         low, high, width, dim, integer: The box that this search samples and measures its steps
-            against. It is the domain's, or a part of it.
+            against. It is the domain's or, where that is wide, a region about the best point. A
+            local search may leave it.
+        scales: The sizes of the variables, if any range is wide.
         random: Its own stream.
         spent, lowest: How many scores it has been sent, and the best of them.
         last: What its last batch gave, beside the scores.
@@ -63,6 +66,7 @@ class Task:
         self.domain, self.state, self.random = domain, state, random
         self.low, self.high, self.width = domain.low, domain.high, domain.high - domain.low
         self.dim, self.integer = len(domain.low), domain.integer
+        self.scales: Scales | None = None
         self.spent, self.lowest = 0, math.inf
         self.last = Measured.of_values(np.empty(0))
         self.describe: Callable[[], dict[str, Any]] = dict
@@ -71,8 +75,21 @@ class Task:
     def fork(self, random: Random) -> "Task":
         """The view of another search of the same run."""
         other = Task(self.domain, self.state, random)
-        other.on_report = self.on_report
+        other.on_report, other.scales = self.on_report, self.scales
+        other.focus()
         return other
+
+    def focus(self, decades: float = 0, centre: Floats | None = None) -> None:
+        """Makes its box the smallest region about `centre` or the best point, or one wider."""
+        if self.scales is not None:
+            if centre is None:
+                centre = self.state.best_x
+            self.low, self.high = self.scales.region(centre, decades)
+            self.width = self.high - self.low
+
+    def span(self, x: Floats) -> Floats:
+        """The widths to measure local steps against at `x`."""
+        return self.width if self.scales is None else self.scales.span(x)
 
     def sample(self, count: int) -> Floats:
         """Uniform random points of the box."""

@@ -16,9 +16,13 @@ from fastevo._core import cma
 from fastevo._core.bfgs import Descents
 from fastevo._typing import Floats
 from fastevo.search.task import Steps, Task
+from fastevo.solvers import ecnoise
+from fastevo.solvers.finite_differences import BENDING
 
 MOST_BFGS_VARIABLES = 2000
 """Beyond this, the axes and their probes take too much memory."""
+RETRY_RADIUS = 0.1
+"""The first step of a descent that begins again, with longer differences."""
 
 
 class Curvature(NamedTuple):
@@ -40,9 +44,10 @@ class Cutoff(NamedTuple):
     radius: float = 0.0
 
 
-def unknown_curvature(task: Task, radius: float) -> Curvature:
-    """For a first step of at most `radius` of each range. Integer variables get no axis."""
-    return Curvature(np.diag(radius * task.width)[~task.integer], 0.0)
+def unknown_curvature(task: Task, radius: float, x: Floats | None = None) -> Curvature:
+    """For a first step of at most `radius` of the box, or of the span at `x`. Integers stay."""
+    width = task.width if x is None else task.span(x)
+    return Curvature(np.diag(radius * width)[~task.integer], 0.0)
 
 
 def descend(
@@ -59,20 +64,41 @@ def descend(
     Returns where they ended, the scores there, and the curvature that the best one learnt. An
     infeasible point counts as a wall: under constraints, use `slsqp.refine`.
     """
-    descents = Descents(points, scores, *curvature, task.low, task.high)
-    known = task.state.best_x, task.state.best_score
-    while allowance > 0 and len(probes := descents.probe()):
-        descents.learn((yield probes))
-        allowance -= len(probes)
-        while len(trials := descents.trials()):
-            descents.judge((yield trials))
-            allowance -= len(trials)
-        descents.advance(task.state.best_score, cutoff.lookahead, cutoff.patience)
-        if cutoff.radius:
-            descents.abandon(*known, cutoff.radius)
-        on_step()
-    points, scores = descents.positions()
-    return points, scores, Curvature(*descents.curvature(int(scores.argmin())))
+    state, end = task.state, task.spent + allowance
+    best, known = int(scores.argmin()), (state.best_x, state.best_score)
+    if math.isnan(state.roughness.last.score):
+        yield from ecnoise.update(task, points[best], scores.item(best))
+    while True:
+        span = task.span(known[0])
+        descents = Descents(points, scores, *curvature, task.domain.low, task.domain.high, span)
+        while task.spent < end and (yield from _step(task, descents, curvature)):
+            descents.advance(state.best_score, cutoff.lookahead, cutoff.patience)
+            if cutoff.radius:
+                descents.abandon(*known, cutoff.radius)
+            on_step()
+        points, scores = descents.positions()
+        best = int(scores.argmin())
+        # Roughness may be what has stopped it.
+        leads = task.spent < end and task.lowest <= state.best_score
+        if not (leads and (yield from ecnoise.update(task, points[best], scores.item(best)))):
+            return points, scores, Curvature(*descents.curvature(best))
+        curvature = unknown_curvature(task, RETRY_RADIUS, points[best])
+
+
+def _step(task: Task, descents: Descents, first: Curvature) -> Steps[bool]:
+    """The differences and the line searches of one step. Returns whether any descent took one."""
+    roughness = task.state.roughness
+    if roughness.last.noise:
+        points, scores = descents.positions()
+        radius = np.abs(first.axes / task.span(points[0])).max()
+        spacing = BENDING * roughness.last.resolution ** (1 / 3) / radius
+        descents.allow_for(np.array([roughness.noise(each) for each in scores.tolist()]), spacing)
+    if not len(probes := descents.probe()):
+        return False
+    descents.learn((yield probes))
+    while len(trials := descents.trials()):
+        descents.judge((yield trials))
+    return True
 
 
 def measure(task: Task, x: Floats, score: float, guess: Curvature) -> Steps[Curvature]:
@@ -81,11 +107,12 @@ def measure(task: Task, x: Floats, score: float, guess: Curvature) -> Steps[Curv
     A descent learns only what it needs. This returns `guess` where `x` is not a smooth minimum well
     inside the box.
     """
-    h = 1e-3 / np.abs(guess.axes / task.width).max()
+    h = 1e-3 / np.abs(guess.axes / task.span(x)).max()
+    h = max(h, 10 * math.sqrt(task.state.roughness.noise(score) / guess.unit))
     moves, n = h * guess.axes, len(guess.axes)
     first, second = np.triu_indices(n, 1)
     points = x + np.concatenate([moves, -moves, moves[first] + moves[second]])
-    if not ((task.low <= points) & (points <= task.high)).all():
+    if not ((task.domain.low <= points) & (points <= task.domain.high)).all():
         return guess
     rises = ((yield points) - score) / guess.unit / h / h
     hessian, factor = np.diag(rises[:n] + rises[n : 2 * n]), np.empty((n, n))

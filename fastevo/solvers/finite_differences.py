@@ -5,18 +5,25 @@ import numpy as np
 from fastevo._typing import Floats
 from fastevo.search.task import Task
 
+BENDING = 0.3
+"""The share of the box over which a slope is expected to change by its own size."""
+
 
 class Stencil:
     """The `points` for finite differences at `x`, along the continuous variables, within the box.
 
-    `unit` is each such variable's scale, by which derivatives are measured.
+    `unit` is each such variable's scale, by which derivatives are measured. The steps are
+    long enough to rise above the run's roughness.
     """
 
     def __init__(self, task: Task, x: Floats, unit: Floats, central: bool = False) -> None:
         free = np.flatnonzero(~task.integer)
-        here, low, high = x[free], task.low[free], task.high[free]
-        rounding = 2.0**-52 * np.maximum(np.abs(here) / unit, 1)
-        h = np.minimum(unit * rounding ** (1 / 3 if central else 1 / 2), (high - low) / 2)
+        here, low, high = x[free], task.domain.low[free], task.domain.high[free]
+        power = 1 / 3 if central else 1 / 2
+        h = unit * (2.0**-52 * np.maximum(np.abs(here) / unit, 1)) ** power
+        if resolution := task.state.roughness.last.resolution:
+            h = np.maximum(h, BENDING * task.span(x)[free] * resolution**power)
+        h = np.minimum(h, (high - low) / 2)
         h = np.where(here + h > high, -h, h)
         targets = [here + h]
         if central:

@@ -4,6 +4,7 @@ import numpy as np
 
 from fastevo.search.combinators import limited
 from fastevo.search.task import Search, Task
+from fastevo.solvers import ecnoise
 from fastevo.solvers.bfgs import MOST_BFGS_VARIABLES, descend, unknown_curvature
 from fastevo.solvers.scipy_bridge import minimizers, slsqp
 from fastevo.solvers.scipy_bridge.callback_thread import Evaluate, inverted
@@ -28,13 +29,16 @@ def polish(task: Task, allowance: int) -> Search:
     """Refines the best point with at most `allowance` evaluations. Integer variables stay fixed."""
     if task.integer.all() or not np.isfinite(task.state.best_score):
         return
+    end = task.spent + allowance
+    yield from limited(ecnoise.update(task, task.state.best_x, task.state.best_score), allowance)
+    allowance = end - task.spent
     if task.state.constrained:
         yield from slsqp.refine(task, task.state.best_x, allowance)
         return
-    end = task.spent + allowance
     dense = task.dim <= MOST_BFGS_VARIABLES
     share = min(allowance // 8, 20 * (task.dim + 1)) if dense else allowance
-    yield from inverted(lambda evaluate: _lbfgsb(task, evaluate, share))
+    if not (dense and task.state.roughness.last.noise):
+        yield from inverted(lambda evaluate: _lbfgsb(task, evaluate, share))
     if dense:  # L-BFGS-B stops digits short on an ill-conditioned problem
         start = task.state.best_x[None], np.array([task.state.best_score])
         yield from limited(

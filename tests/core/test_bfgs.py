@@ -14,7 +14,7 @@ def quadratic(dim):
 
 def start(fun, points, axes, unit=1.0, edge=100.0):
     edges = np.full(points.shape[1], edge)
-    return Descents(points, fun(points), axes, unit, -edges, edges)
+    return Descents(points, fun(points), axes, unit, -edges, edges, 2 * edges)
 
 
 def step(descents, fun, lookahead=np.inf):
