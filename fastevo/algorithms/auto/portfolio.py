@@ -141,7 +141,7 @@ class Portfolio(Contender):
         state, leader, spent = self.task.state, self.leader, {OPENING: 0}
         for each in self._scheduler.contenders:
             if each.name not in ("", OPENING) and (each.spent or each in self._entrants):
-                spent[each.name] = spent.get(each.name, 0) + each.spent
+                spent[each.name] = spent.get(each.name, 0) + each.spent - each.repeats
         spent[OPENING] = max(0, state.nfev - sum(spent.values()))
         for each in self._entrants:
             if any(turn.task.lowest <= state.best_score for turn in each.turns):

@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+
+from fastevo.solvers import cma_es
+
+
+def trained(task, size=8):
+    """A distribution that has learnt a correlation, and left the box for a mirror image."""
+    distribution = cma_es.Distribution(task, np.full(3, 0.5), 0.1, size)
+    for _ in range(15):
+        points = distribution.sample()
+        distribution.update(np.argsort(abs(points[:, 0] - points[:, 1]) + points[:, 2]))
+    return distribution
+
+
+@pytest.mark.parametrize("most_correlated", [2, 3], ids=["diagonal", "full"])
+def test_unwhiten_undoes_whiten(make_task, monkeypatch, most_correlated):
+    monkeypatch.setattr(cma_es, "MOST_CORRELATED", most_correlated)
+    task = make_task(np.zeros(3), np.ones(3))
+    distribution, points = trained(task), task.sample(20)
+    np.testing.assert_allclose(distribution.unwhiten(distribution.whiten(points)), points)
+    distribution.centre = points[0]
+    np.testing.assert_allclose(distribution.centre, points[0])
+
+
+def test_samples_are_white(make_task):
+    distribution = cma_es.Distribution(
+        make_task(-np.ones(2), np.ones(2)), np.zeros(2), 0.01, 4, np.array([[4.0, 3], [0, 4]])
+    )
+    distribution.resize(4000)
+    z = distribution.whiten(distribution.sample())
+    np.testing.assert_allclose(z.T @ z / len(z), np.eye(2), atol=0.1)
+
+
+def test_an_injected_point_is_taken_if_near_and_pulled_in_if_far(make_task):
+    distribution = cma_es.Distribution(make_task(np.zeros(2), np.ones(2)), np.full(2, 0.3), 0.01, 6)
+    points = distribution.sample()
+    distribution.inject(np.array([0.31, 0.29]))
+    np.testing.assert_allclose(points[0], [0.31, 0.29])
+    distribution.inject(np.array([0.9, 0.3]))
+    np.testing.assert_allclose(points[0], [0.3 + 0.01 * (2**0.5 + 1), 0.3])
