@@ -39,6 +39,22 @@ def protect_negative_numbers(argv: Iterable[str]) -> list[str]:
     return [f" {word}" if re.match(r"-(\.?\d|inf\b)", word) else word for word in argv]
 
 
+def split_program(argv: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The words for fastevo, and those of the program that follows `--`.
+
+    One word there that has no placeholder is a PROBLEM, unless `--var` makes it a program.
+    """
+    words = list(argv)
+    if words[:1] not in (["run"], ["optima"]) or "--" not in words:
+        return words, []
+    own, program = words[: words.index("--")], words[words.index("--") + 1 :]
+    if len(program) == 1 and "{" not in program[0]:
+        declared = any(word.partition("=")[0] == "--var" for word in own)
+        if not declared or re.search(r"\.py:\w+$", program[0], re.IGNORECASE):
+            return words, []
+    return own, program
+
+
 def whole(text: str) -> int:
     """Also takes 1e6."""
     try:
@@ -56,13 +72,28 @@ def real(text: str) -> float:
         raise argparse.ArgumentTypeError(f"{text.strip()!r} is not a number") from None
 
 
-def several(read: Callable[[str], Any]) -> dict[str, Any]:
-    """The keywords of an option that takes values apart or in one word, as in `-5:5,0:1`."""
+def _side(text: str) -> float | None:
+    return None if text.lower() == "none" else real(text)
+
+
+def split_values(words: Sequence[str]) -> list[str]:
+    """Values may stand apart or in one word, as in `-5:5,0:1` or `"[(-5, 5)]"`."""
+    return re.findall(r"[^\s,:;()\[\]]+", " ".join(words))
+
+
+def _spell_open_sides(word: str) -> str:
+    """In `0:` and `:1`, a side is left open."""
+    word = re.sub(r"(?<=[\w.]):(?=,|$)", ":none", word)
+    return re.sub(r"(?:^|(?<=,)):(?=[-+.\w])", "none:", word)
+
+
+def several(read: Callable[[str], Any], spell: Callable[[str], str] = str) -> dict[str, Any]:
+    """The keywords of an option that takes any number of values."""
 
     class Gather(argparse.Action):
         def __call__(self, parser: Any, namespace: Any, words: Any, flag: Any = None) -> None:
             try:
-                values = [read(part) for part in re.findall(r"[^\s,:;()\[\]]+", " ".join(words))]
+                values = [read(part) for part in split_values([*map(spell, words)])]
             except argparse.ArgumentTypeError as error:
                 raise argparse.ArgumentError(self, str(error)) from None
             setattr(namespace, self.dest, (getattr(namespace, self.dest) or []) + values)
@@ -75,9 +106,9 @@ def declare_problem(parser: argparse.ArgumentParser) -> Any:
     add = group.add_argument
     add(
         "--bounds",
-        **several(real),
+        **several(_side, _spell_open_sides),
         metavar="LOW HIGH",
-        help="a pair for each variable, or one for all: -5 5 0 1, or -5:5,0:1",
+        help="a pair for each variable, or one for all: -5 5 0 1, or -5:5,0:1, or 0 inf",
     )
     add("--shift", type=whole, metavar="SEED", help="move a catalogue problem's optimum")
     add("--rotate", type=whole, metavar="SEED", help="turn a catalogue problem about its optimum")
@@ -112,7 +143,7 @@ def declare_run_options(parser: argparse.ArgumentParser, workers: int) -> Any:
     add("--max-time", type=real, metavar="SECONDS", help="stop after this long")
     add("--polish", action=switch, help="end with a local search (default: yes)")
     add("--equality-tol", type=real, metavar="TOL", help="how nearly equalities must hold")
-    add("--on-error", choices=["raise", "worst"], help="'worst' ranks a point that raises last")
+    add("--on-error", choices=["raise", "worst"], help="'worst' ranks a point that fails last")
     add(
         "--workers",
         type=whole,

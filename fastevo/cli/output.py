@@ -4,13 +4,18 @@ import contextlib
 import json
 import math
 import os
+import re
 import sys
 import sysconfig
 import traceback
+import warnings
 from collections.abc import Iterator, Mapping
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
+
+from fastevo.evaluation.failures import WorkerTracebackError
 
 _LIBRARIES = (
     "<",
@@ -73,12 +78,31 @@ def prints_diverted(wanted: bool) -> Iterator[None]:
         os.close(saved)
 
 
+@contextlib.contextmanager
+def notices_plain() -> Iterator[None]:
+    """Prints what a run tells its user without a place in the code, and in terms of flags."""
+    from fastevo.run.notices import Notice
+
+    def print_warning(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
+        if category is Notice:
+            complain(str(message).replace("asynchronous=True", "--asynchronous"))
+        else:
+            usual(message, category, *place, **more)
+
+    usual, warnings.showwarning = warnings.showwarning, print_warning
+    try:
+        yield
+    finally:
+        warnings.showwarning = usual
+
+
 def describe_raised(error: BaseException) -> str:
     """An exception from the user's code, and the last line of that code on its way."""
-    frames = traceback.extract_tb(error.__traceback__)
-    own = [frame for frame in frames if not frame.filename.startswith(_LIBRARIES)]
-    place = f" ({own[-1].filename}, line {own[-1].lineno})" if own else ""
-    return f"{type(error).__name__}: {error}{place}"
+    places = [(f.filename, str(f.lineno)) for f in traceback.extract_tb(error.__traceback__)]
+    if isinstance(error.__cause__, WorkerTracebackError):
+        places = re.findall(r'^  File "(.+)", line (\d+)', str(error.__cause__), re.MULTILINE)
+    own = [f" ({file}, line {line})" for file, line in places if not file.startswith(_LIBRARIES)]
+    return f"{type(error).__name__}: {error}{own[-1] if own else ''}"
 
 
 def describe_error(error: Exception) -> str:

@@ -53,7 +53,7 @@ def describe(error: BaseException) -> str:
     """The traceback from the user's function on. Its last line is the cause."""
     if isinstance(error, ProgramError):
         why, _, quoted = str(error).partition("\n")
-        return f"{quoted}\n{why}".lstrip()
+        return f"{quoted}\nProgramError: {why}".lstrip()
     below = error.__traceback__ and error.__traceback__.tb_next
     if error.__cause__ or error.__context__:
         return "".join(traceback.format_exception(type(error), error, below))

@@ -17,7 +17,7 @@ import numpy as np
 ADVICE = (
     "the workers hold copies of one random generator, so they draw the same numbers, and the "
     "evaluations are not independent. Make the generator inside the objective, with "
-    "numpy.random.default_rng(), or give it no seed and make it when a module is imported"
+    "numpy.random.default_rng()"
 )
 
 _LOOKS = 20  # tasks after which a generator counts as unused

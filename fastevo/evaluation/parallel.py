@@ -69,6 +69,7 @@ class Parallel(Serial):
                 self._send(seconds)
             if seconds <= 0 and self._told:
                 self._withdraw()
+            self.working = min(len(self._flying), self.capacity)
             pieces = [piece for future in self._wait() if (piece := self._receive(future))]
         except BrokenExecutor as error:
             raise self._broken(error) from error.__cause__

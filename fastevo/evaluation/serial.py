@@ -19,11 +19,12 @@ class Serial:
         waiting: The points that were submitted and are not under way, each lot after its index.
         capacity: How many evaluations can be under way at once.
         busy: How many tasks are under way between two calls of `collect`.
+        working: How many workers had a task during the last call.
         advice: What the user should hear about the workers, once it has been noticed.
     """
 
     capacity = 1
-    busy = 0
+    busy = working = 0
     advice: str | None = None
 
     def __init__(self, evaluator: Evaluator, singly: bool) -> None:

@@ -18,7 +18,11 @@ SLOW_EVALUATION = 0.02
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
-def warn(message: str, category: type[Warning] = UserWarning) -> None:
+class Notice(UserWarning):
+    """What a run has to say to its user."""
+
+
+def warn(message: str, category: type[Warning] = Notice) -> None:
     """Warns at the user's own call, however deep in the package this is."""
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):

@@ -1,6 +1,8 @@
 """The progress bar."""
 
+import math
 import sys
+import textwrap
 import threading
 import time
 from typing import Any
@@ -12,6 +14,7 @@ from fastevo.run.engine import Run
 _DELAY = 2.0
 _INTERVAL = 0.1
 _NAMES_SHOWN = 4
+_FRAME = 25  # columns for the share, the narrowest bar and the time that is left
 
 
 def status(run: Run, dispatcher: Serial) -> str:
@@ -21,11 +24,11 @@ def status(run: Run, dispatcher: Serial) -> str:
     if run.incumbent.nfail:
         parts.append(f"{run.incumbent.nfail:,} failed")
     if dispatcher.capacity > 1:
-        parts.append(f"{min(dispatcher.busy, dispatcher.capacity)}/{dispatcher.capacity} busy")
+        parts.append(f"{dispatcher.working}/{dispatcher.capacity} busy")
     parts.append(f"best {best.fun:.8g}{' (infeasible)' if best.maxcv > 0 else ''}")
-    if variables.names and run.state.nfev:
+    if variables.names and not math.isnan(best.fun):
         shown = list(variables.params(best.x).items())[:_NAMES_SHOWN]
-        pairs = (f"{k}={v:.4g}" if isinstance(v, float) else f"{k}={v}" for k, v in shown)
+        pairs = (f"{k}={v:.4g}" if isinstance(v, float) else f"{k}={v!r:.40}" for k, v in shown)
         parts[-1] += f" at {' '.join(pairs)}"
     return ", ".join(parts)
 
@@ -49,10 +52,8 @@ class Bar:
 
     def __init__(self, show: bool | None, title: str) -> None:
         self._started = time.monotonic()
-        if show is None:
-            self.due = self._started + _DELAY
-        else:
-            self.due = self._started if check_flag("progress", show) else float("inf")
+        self.due = self._started if show is None or check_flag("progress", show) else math.inf
+        self._resumed_at: float | None = None  # the share that was done before this began
         self._asked, self._title = show is not None, title
         self._bar: Any = None
 
@@ -62,16 +63,24 @@ class Bar:
 
     def update(self, share: float, text: str) -> None:
         """Shows that `share` of the work is done, with `text` beside the time that is left."""
+        if self._resumed_at is None:
+            self._resumed_at = min(share, 1.0)
+            if not self._asked:
+                self.due = self._started + _DELAY
+                return
         if self._bar is None:
             if not (self._asked or _watched()):
-                self.due = float("inf")
+                self.due = math.inf
                 return
-            self._open(share, text)
+            self._open(text)
         self._bar.n = min(share, 1.0)
+        if (columns := self._bar.format_dict["ncols"] or 0) > 2 * _FRAME:  # cut no number in two
+            room = columns - len(self._title) - _FRAME
+            text = textwrap.shorten(text, room, placeholder="").removesuffix(" at")
         self._bar.set_postfix_str(text)
         self.due = time.monotonic() + _INTERVAL
 
-    def _open(self, share: float, text: str) -> None:
+    def _open(self, text: str) -> None:
         from tqdm import tqdm
 
         class Contained(tqdm):
@@ -80,7 +89,12 @@ class Bar:
 
         layout = "{desc} {percentage:3.0f}%|{bar}| {remaining} left{postfix}"
         self._bar = Contained(
-            desc=self._title, total=1.0, bar_format=layout, dynamic_ncols=True, postfix=text
+            desc=self._title,
+            total=1.0,
+            initial=self._resumed_at,
+            bar_format=layout,
+            dynamic_ncols=True,
+            postfix=text,
         )
         self._bar.start_t -= time.monotonic() - self._started
 

@@ -45,6 +45,12 @@ def interrupted(x):
 def positive(x):
     return -x[0]
 
+def named(p):
+    return (p["a"] + 1) ** 2 + p["n"] + (p["kind"] == "x")
+
+def misfit(x):
+    return x + 1.25
+
 limits = [positive, LinearConstraint([[0, 1]], 1, 2)]
 """
 
@@ -114,6 +120,43 @@ def test_options_reach_the_run(cli, line, x):
     assert found["x"] == pytest.approx(x, abs=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("line", "x"),
+    [
+        ("MODEL:loss --x0 1 2", [-1.25, -1.25]),
+        ("MODEL:loss --x0 1 -3 --bounds 0: :-2", [0, -2]),
+        ("MODEL:loss --x0 1 -3 --bounds 0 inf none -2", [0, -2]),
+        ("MODEL:misfit --residuals --bounds -3 3", [-1.25]),
+        ("--bounds -3 3 -- MODEL:loss", [-1.25]),
+    ],
+)
+def test_open_sides_and_residuals(cli, line, x):
+    found, _ = cli(f"run --max-evals 600 --seed 1 --json {line}")
+    assert found["x"] == pytest.approx(x, abs=1e-3)
+
+
+def test_named_variables(cli):
+    line = "run MODEL:named --var a=-3:3 n=2,4 --var kind=x,007 --max-evals 300 --seed 1"
+    assert cli(f"{line} --json")[0]["params"] == pytest.approx(
+        {"a": -1, "n": 2, "kind": "007"}, abs=1e-3
+    )
+    for start in "kind=007 a=-1 n=4", "-1 4 007":
+        assert "{'a': -1.0, 'n': 4, 'kind': '007'}" in cli(f"{line} --x0 {start} --max-evals 1")[0]
+
+
+def test_patience_and_noise(cli):
+    assert cli("run sphere --patience 200 --json")[0]["stop"] == "patience"
+    assert cli("run sphere --noisy --max-evals 300 --json")[0]["fun_error"] is not None
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("UPPER.PY", "utf-8"), ("wide.py", "utf-16"), ("bom.py", "utf-8-sig")]
+)
+def test_files_as_windows_saves_them(cli, tmp_path, name, encoding):
+    (tmp_path / name).write_text("def f(x):\r\n    return len('é')\r\n", encoding)
+    assert cli(f"run {name}:f --bounds 0 1 --max-evals 2 --json")[0]["fun"] == 1
+
+
 def test_a_checkpoint_resumes(cli):
     line = "run MODEL:noisy --bounds -3 3 --max-evals 30 --checkpoint run.db --json"
     (first, printed), (second, printed_again) = cli(line), cli(line)
@@ -171,6 +214,24 @@ def test_ctrl_c_shows_the_best_so_far(cli):
         ("run MODEL:loss --bounds 0 1 --integer 1", "--integer"),
         ("run MODEL:loss --bounds 0 1 --shift 1", "for catalogue problems"),
         ("run missing.py:f --bounds 0 1", "no file 'missing.py'"),
+        ("run sphere --var a=0:1", "--var is for"),
+        ("run sphere --var a=0:1 -- echo {a}", "either"),
+        ("run --var a -- echo {a}", "NAME=0:1"),
+        ("run --var a=0-1 -- echo {a}", "NAME=0:1"),
+        ("run --var a=0:1 a=0:2 -- echo {a}", "twice"),
+        ("run --var a=0:1:log -- echo {a}", "--var a=0:1:log: "),
+        ("run --var a=0:1:lg -- echo {a}", "not :lg"),
+        ("run --var a=0:1.5:int -- echo {a}", "must be whole"),
+        ("run --var a=0,5:1,5 -- echo {a}", "decimals with a point"),
+        ("run --var a=x,,y -- echo {a}", "empty"),
+        ("run --var a=0: -- echo {a}", "x0"),
+        ("run --var a=0:1 --x0 b=1 -- echo {a}", "unknown name 'b'"),
+        ("run --var a=0:1 --dim 2 -- echo {a}", "leave out"),
+        ("run --var a=0:1 -- echo {b}", "names no variable"),
+        ("run --var a=0:1 -- ./absent {a}", "not found"),
+        ("run -- echo {a}", "--var"),
+        ("show absent.sqlite", "does not exist"),
+        ("show MODEL", "not a fastevo checkpoint"),
         ("list method", "Did you mean 'methods'"),
         ("bench sphere --methods ircga ircga", "twice"),
         ("bench", "problems is empty"),
@@ -191,7 +252,7 @@ def test_a_file_that_cannot_be_imported(cli, tmp_path):
     assert "ModuleNotFoundError" in err and "unsound.py, line 2" in err
 
 
-@pytest.mark.parametrize("command", ["", "run", "optima", "bench", "report", "list"])
+@pytest.mark.parametrize("command", ["", "run", "optima", "show", "bench", "report", "list"])
 def test_help(cli, command):
     assert cli(f"{command} --help")[0].startswith(f"usage: fastevo {command}")
 
