@@ -5,6 +5,7 @@ is sent again with the pickled evaluator. Threads of the run's own process find 
 """
 
 import os
+import pickle
 import threading
 import time
 from collections import OrderedDict
@@ -66,7 +67,12 @@ class Reply(NamedTuple):
         if outcome.error is not None:
             outcome = outcome[:]
             outcome.error = Portable(self[0].error)  # type: ignore[arg-type]
-        return Reply, (outcome, self.seconds, self.streams)
+        # As bytes, since Dask would hand back arrays that are read-only, or not aligned.
+        return _reply, (pickle.dumps(outcome), self.seconds, self.streams)
+
+
+def _reply(outcome: bytes, seconds: float, streams: frozenset[bytes]) -> Reply:
+    return Reply(pickle.loads(outcome), seconds, streams)
 
 
 def pool_for(token: str, payload: bytes, count: int, timeout: float | None = None) -> ProcessPool:

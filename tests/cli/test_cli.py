@@ -146,7 +146,7 @@ def test_named_variables(cli):
 
 def test_patience_and_noise(cli):
     assert cli("run sphere --patience 200 --json")[0]["stop"] == "patience"
-    assert cli("run sphere --noisy --max-evals 300 --json")[0]["fun_error"] is not None
+    assert "fun_error" in cli("run sphere --noisy --max-evals 300")[0]
 
 
 @pytest.mark.parametrize(

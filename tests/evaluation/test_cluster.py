@@ -12,7 +12,8 @@ from distributed import Client, LocalCluster, get_client
 
 import fastevo
 
-LOCAL = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 60}
+LOCAL = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 60, "protocol": "tcp"}
+LOCAL["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}  # its HTTP server, not a dashboard
 
 
 def run(fun=lambda x, *_: ((x - 1) ** 2).sum(), **options):
