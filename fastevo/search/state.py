@@ -31,6 +31,7 @@ class RunState:
             during the run, when a checkpoint goes on.
         open_ended: Whether the run may end at any moment, as by `max_time`.
         nfev, generation: What all searches have spent.
+        told: How many of those evaluations came from the user, and no search asked for.
         under_way: How many evaluations of an asynchronous run are still expected back.
         workers: How many an asynchronous run wants under way. It is 1 in any other run.
         best_x, best_score: The best point so far, with integers rounded. Each is a new array.
@@ -54,7 +55,7 @@ class RunState:
         self.max_generations: int | None = None
         self.patience: int | None = None
         self.open_ended = False
-        self.nfev = self.generation = self.under_way = 0
+        self.nfev = self.generation = self.told = self.under_way = 0
         self.workers = 1
         self.best_x: Floats = domain.low.copy()
         self.best_score = math.inf
