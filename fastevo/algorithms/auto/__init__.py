@@ -36,11 +36,12 @@ class Auto(Settings):
 
 def _members(task: Task) -> Members:
     members = lineup.applicable(task)
-    for each in mixed_lineup, global_lineup, fit_lineup, parallel_lineup:
+    for each in mixed_lineup, fit_lineup, parallel_lineup:
         members = each.adapt(task, members)
     return members
 
 
 def schedule(scheduler: Scheduler) -> None:
     if not (scheduler.task.domain.noisy and noisy.schedule(scheduler)):
-        scheduler.add(Portfolio(scheduler, _members))
+        portfolio = Portfolio(scheduler, _members)
+        scheduler.add(portfolio, global_lineup.GlobalModel(portfolio))

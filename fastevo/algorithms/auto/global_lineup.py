@@ -1,8 +1,115 @@
-"""How a very small budget changes auto's searches."""
+"""When auto consults a global model, which costs milliseconds a point.
 
-from fastevo.algorithms.auto.portfolio import Members
-from fastevo.search.task import Task
+The model and auto's other searches take the floor from each other: each keeps it while it gains.
+"""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fastevo.algorithms.auto.portfolio import Portfolio
+from fastevo.search.scheduler import Contender
+from fastevo.search.task import INFEASIBLE, Search, Task
+
+if TYPE_CHECKING:
+    from fastevo.solvers.bayesian import Proposer
+
+SMALL_BUDGET = 100, 40, 500
+"""A base, what each variable adds, and a limit. Within it, evaluations are taken to be costly."""
+PATIENCES_A_RUN = 3
+"""The budget that a `patience` stands for, as a multiple of it."""
+MOST_VARIABLES = 100
+MOST_PROPOSALS = 200
+"""In one run, beside one for each evaluation that it was told unasked."""
+MOST_UNDER_WAY = 32
+PATIENCE = 10, 2
+"""How many evaluations without a gain cost the model the floor: a base, and so many a variable."""
+RIVALS_PATIENCE = 0.6
+"""The same for the other searches, beside that. It doubles whenever the model gains nothing."""
+REAL_GAIN = 1e-3
+"""A gain counts from this share of the way between the best value and the median."""
 
 
-def adapt(task: Task, members: Members) -> Members:
-    return members
+class GlobalModel(Contender):
+    """Bayesian optimisation, a point a turn."""
+
+    name = "global-model"
+
+    def __init__(self, portfolio: Portfolio) -> None:
+        super().__init__()
+        self._portfolio, self._task = portfolio, portfolio.task
+        self._proposer: Proposer | None = None
+        self._patience = PATIENCE[0] + PATIENCE[1] * self._task.dim
+        self._rivals_patience = RIVALS_PATIENCE * self._patience
+        self._leads, self._gained = True, False
+        self._record, self._since = math.inf, 0
+
+    def may_start(self) -> bool:
+        task, state = self._task, self._task.state
+        base, each, most = SMALL_BUDGET
+        budget = min(state.max_evals or math.inf, PATIENCES_A_RUN * (state.patience or math.inf))
+        return (
+            (state.told > 0 or budget <= min(base + each * task.dim, most))
+            and self._portfolio.load() == math.inf  # the first sample is in
+            and task.dim <= MOST_VARIABLES
+            and not (task.domain.residuals or state.equality.any())
+            and self.spent < MOST_PROPOSALS + state.told
+            and len(self.turns) < MOST_UNDER_WAY
+        )
+
+    def load(self) -> float:
+        return -math.inf if self._leads else math.inf
+
+    def due(self) -> float:
+        waits = not self._leads and self.may_start()
+        return self._since + self._rivals_patience if waits else math.inf
+
+    def start(self, task: Task) -> Search:
+        if self._proposer is None:
+            self._record, self._since = task.state.best_score, task.state.nfev
+            self._leads = _suits(task)
+            if not self._leads:
+                return
+            from fastevo.solvers.bayesian import Proposer  # SciPy is slow to import
+
+            self._proposer = Proposer(task)
+        else:
+            self._review()
+        if self._leads:
+            yield from self._propose(task, self._proposer)
+
+    def _review(self) -> None:
+        """Decides who has the floor. The others are reviewed only when their patience is up."""
+        state = self._task.state
+        feasible = state.log.scores[state.log.scores < INFEASIBLE]
+        least = REAL_GAIN * (np.median(feasible) - state.best_score) if len(feasible) else 0.0
+        if self._record - state.best_score > least:
+            self._record, self._since, self._gained = state.best_score, state.nfev, True
+        elif not self._leads:
+            self._leads, self._since, self._gained = True, state.nfev, False
+        elif state.nfev - self._since >= self._patience + state.workers - 1:
+            self._leads, self._since = False, state.nfev
+            self._rivals_patience *= 1 if self._gained else 2
+
+    def _propose(self, task: Task, proposer: "Proposer") -> Search:
+        state, portfolio = task.state, self._portfolio
+        while True:
+            count, record = state.log.count, state.best_score
+            pending = [np.empty((0, task.dim)), *(turn.points for turn in self.turns)]
+            point = proposer.propose(task, np.concatenate(pending))
+            scores = yield point
+            if state.log.count > count:
+                break
+            # It was answered from memory: on a log scale, many points round to the same integers.
+            state.log.add(point, scores, task.last)
+        if scores[0] <= state.best_score < record:
+            portfolio.leader = self.name
+        portfolio.board.enter(task, self.name, point[0], scores.item())
+        portfolio.report()
+
+
+def _suits(task: Task) -> bool:
+    """A descent makes nothing of plateaus or of others' points, and is better on all else."""
+    scores = task.state.log.scores
+    return bool(task.state.told or task.integer.any() or len(np.unique(scores)) < len(scores))
