@@ -3,15 +3,17 @@
 import dataclasses
 import inspect
 from collections import UserDict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from numbers import Number
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, OptimizeResult
+from scipy.optimize import OptimizeResult
 
 from fastevo._checks import check_keywords
 from fastevo.api import minimize
 from fastevo.run.result import Result, Stop
+from fastevo.space.declared import Variables
 
 __all__ = ["method"]
 
@@ -39,7 +41,7 @@ def method(
     tol: float | None = None,
     **options: Any,
 ) -> OptimizeResult:
-    """Pass this as `method` to `scipy.optimize.minimize`, with finite `bounds`.
+    """Pass this as `method` to `scipy.optimize.minimize`.
 
     >>> import scipy.optimize
     >>> result = scipy.optimize.minimize(
@@ -53,18 +55,49 @@ def method(
     and `disp`. Derivatives are not used. Nor is `tol`: a global search ends by its stop rules, and
     not when it first converges.
     """
-    if isinstance(bounds, list | tuple) and len(bounds) == 1 and np.shape(bounds[0]) == (2,):
-        bounds = Bounds(*bounds[0])  # SciPy stretches a single pair over every variable
+    keywords = _translate(options)
+    bounds = _for_each_variable(bounds, np.size(x0))
+    if type(fun).__name__ == "MemoizeJac":
+        fun = _WithoutGradient(fun.fun)
     result = minimize(
         fun,
         bounds,
         args=args,
-        x0=x0,
+        x0=_inside(x0, Variables(bounds, keywords.get("integrality"), x0)),
         constraints=constraints,
         callback=_adapt(callback) if callable(callback) else callback,
-        **_translate(options),
+        **keywords,
     )
     return _as_scipy(result)
+
+
+@dataclasses.dataclass(frozen=True)
+class _WithoutGradient:
+    """For `jac=True`. SciPy's own wrapper remembers the last point, so threads cannot share it."""
+
+    fun: Callable[..., Any]
+
+    def __call__(self, x: Any, *args: Any) -> Any:
+        return self.fun(x, *args)[0]
+
+
+def _for_each_variable(bounds: Any, dim: int) -> Any:
+    """SciPy stretches a single pair over every variable."""
+    if not np.iterable(bounds) or isinstance(bounds, Mapping):
+        return bounds
+    entries = list(bounds)
+    if len(entries) == 2 and all(each is None or isinstance(each, Number) for each in entries):
+        entries = [entries]
+    return entries * dim if len(entries) == 1 else entries
+
+
+def _inside(x0: Any, variables: Variables) -> Any:
+    """SciPy's solvers move a start into the bounds, and `basinhopping` relies on that."""
+    if np.shape(x0) != (variables.dim,):
+        return x0  # for `minimize` to refuse
+    low, high = variables.bounds.T
+    whole = np.rint(x0).clip(np.ceil(low), np.floor(high))
+    return np.where(variables.integer, whole, np.clip(x0, low, high))
 
 
 def _translate(options: dict[str, Any]) -> dict[str, Any]:
