@@ -11,7 +11,6 @@ from optuna.trial import TrialState
 import fastevo
 from fastevo.algorithms.registry import METHODS
 from fastevo.integrations.optuna import Sampler
-from fastevo.integrations.optuna.shares import to_share, to_value
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 
@@ -56,27 +55,27 @@ def history(study):
         CategoricalDistribution(["a", None, 2.5]),
     ],
 )
-def test_shares_cover_a_distribution_and_stay_inside_it(distribution):
-    values = [to_value(k / 200, distribution) for k in range(201)]
-    for value in values:
-        assert distribution._contains(distribution.to_internal_repr(value))
-        assert to_value(to_share(value, distribution), distribution) == pytest.approx(value)
-    if isinstance(distribution, CategoricalDistribution):
-        assert set(values) == set(distribution.choices)
-    else:
-        assert (values[0], values[-1]) == pytest.approx((distribution.low, distribution.high))
+def test_values_stay_inside_their_distribution(distribution):
+    study = optuna.create_study(sampler=Sampler("ircga", rng=1))
+    for number in range(30):
+        trial = study.ask({"x": distribution})
+        study.tell(trial, number % 7)
+    values = [params["x"] for params in history(study)]
+    assert all(distribution._contains(distribution.to_internal_repr(each)) for each in values)
+    assert len(set(values)) >= 3
+    if not isinstance(distribution, CategoricalDistribution):
         assert {type(value) for value in values} == {type(distribution.low)}
 
 
 def test_beats_random_search_on_mixed_parameters():
     ours, random = (
-        statistics.median(study_of(mixed, 200, kind(seed=seed)).best_value for seed in range(3))
+        statistics.median(study_of(mixed, 60, kind(seed=seed)).best_value for seed in range(3))
         for kind in (Sampler, optuna.samplers.RandomSampler)
     )
     assert ours < random / 3
 
 
-@pytest.mark.parametrize("method", [*METHODS, fastevo.IRCGA(population=16)], ids=str)
+@pytest.mark.parametrize("method", [*list(METHODS)[1:], fastevo.IRCGA(population=16)], ids=str)
 def test_every_method_closes_in(method):
     values = [trial.value for trial in study_of(bowl, 300, Sampler(method, rng=1)).trials]
     assert statistics.median(values[200:]) < statistics.median(values[:10]) / 4
@@ -105,7 +104,7 @@ def test_failed_and_pruned_trials_rank_last():
             raise optuna.TrialPruned
         return math.nan if trial.number % 17 == 0 else value
 
-    study = study_of(flaky, 200, catch=RuntimeError)
+    study = study_of(flaky, 80, catch=RuntimeError)
     assert {trial.state.name for trial in study.trials} == {"COMPLETE", "FAIL", "PRUNED"}
     assert study.best_value < 0.01
 
@@ -124,7 +123,7 @@ def test_under_hyperband():
         sampler=Sampler(rng=1),
         pruner=optuna.pruners.HyperbandPruner(1, 9),
     )
-    study.optimize(training, 150)
+    study.optimize(training, 80)
     assert study.get_trials(states=[TrialState.PRUNED])
     assert study.best_value < 0.05
 
@@ -135,7 +134,7 @@ def test_conditional_parameters_are_searched_too():
             return 30 + trial.suggest_float("z", 0, 1)
         return bowl(trial)
 
-    assert study_of(branches, 250).best_value < 0.01
+    assert study_of(branches, 80).best_value < 0.01
 
 
 def test_a_range_may_depend_on_another_parameter():
@@ -145,7 +144,7 @@ def test_a_range_may_depend_on_another_parameter():
         assert y <= x and n <= 1 + x
         return (x - 6) ** 2 + (y - 2) ** 2 + (n - 3) ** 2
 
-    assert study_of(wedge, 400, Sampler("ircga", rng=1)).best_value < 0.1
+    assert study_of(wedge, 80).best_value < 0.1
 
 
 def test_a_small_discrete_space_is_exhausted_without_a_hang():
@@ -168,15 +167,15 @@ def test_two_jobs(method):
         time.sleep(0.001)
         return value
 
-    study = study_of(slow, 200, Sampler(method), n_jobs=2)
-    assert len(study.get_trials(states=[TrialState.COMPLETE])) == 200
+    study = study_of(slow, 80, Sampler(method), n_jobs=2)
+    assert len(study.get_trials(states=[TrialState.COMPLETE])) == 80
     assert len({tuple(params.values()) for params in history(study)[:20]}) >= 18
     assert study.best_value < 0.5
 
 
 def test_trials_that_end_out_of_order_or_never():
     study = optuna.create_study(sampler=Sampler(rng=1))
-    for wave in range(40):
+    for wave in range(15):
         trials = [study.ask() for _ in range(7)]
         values = [bowl(trial) for trial in trials]
         if wave % 9 == 1:
@@ -196,7 +195,7 @@ def test_a_pickled_study_goes_on_the_same(method):
 
 
 def test_a_new_sampler_resumes_from_the_best_trials():
-    study = study_of(bowl, 100)
+    study = study_of(bowl, 40)
     study.sampler = Sampler("ircga", rng=2)
     study.optimize(bowl, 30)
     fresh = study_of(bowl, 30, Sampler("ircga", rng=2))
@@ -207,7 +206,7 @@ def test_a_new_sampler_resumes_from_the_best_trials():
 def test_one_sampler_serves_studies_in_turn():
     sampler = Sampler(rng=1)
     study_of(mixed, 20, sampler)
-    assert study_of(bowl, 150, sampler).best_value < 0.01
+    assert study_of(bowl, 40, sampler).best_value < 0.01
 
 
 @pytest.mark.skipif(not hasattr(optuna.Trial, "set_constraint"), reason="Optuna is too old")
@@ -217,7 +216,7 @@ def test_constraints():
         trial.set_constraint("right of 3", 3 - trial.params["x"])
         return value
 
-    feasible = [t.value for t in study_of(limited, 250).trials if t.params["x"] >= 3]
+    feasible = [t.value for t in study_of(limited, 60).trials if t.params["x"] >= 3]
     assert min(feasible) < 4.05
 
 

@@ -1,25 +1,29 @@
 """The sampler: it learns a study's parameters, and keeps a search going over them."""
 
 import dataclasses
+import pickle
 import threading
 from collections.abc import Sequence
-from typing import Any
+from copy import deepcopy
+from datetime import datetime
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from optuna import Study
 from optuna.distributions import BaseDistribution
-from optuna.samplers import BaseSampler
+from optuna.samplers import BaseSampler, RandomSampler
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from fastevo._checks import check_whole
 from fastevo.algorithms import registry
-from fastevo.integrations.optuna.search import Score, Search, Shares
-from fastevo.integrations.optuna.shares import levels, to_share, to_value
+from fastevo.integrations.optuna.parameters import Variable, parameter, variables_of
+from fastevo.integrations.optuna.search import Search
 from fastevo.search.settings import PublishedSettings, Settings
 
-_STARTS = 10
-"""How many of the best finished trials a new search begins from."""
+_Drawn: TypeAlias = dict[str, tuple[float, Variable]]
+"""The values for a running trial, each with the variable that it was drawn from."""
+
 _POPULATION = 10
 """Of a published method that is given by name. Their defaults suit far more evaluations."""
 _TRIALS_A_PARAMETER = 50
@@ -38,7 +42,7 @@ class Sampler(BaseSampler):
         method: A method's name or settings, as in `minimize`. By name, the five published methods
             get a population of 10.
         n_trials: How many trials to plan for; by default 50 a parameter. A study that goes on gets
-            a new search from its best trials, as long again as all before it.
+            a new search, which knows every trial, and is as long again as all before it.
         rng: Whatever `numpy.random.default_rng` takes.
         seed: Optuna's name for `rng`.
     """
@@ -59,17 +63,17 @@ class Sampler(BaseSampler):
         self._n_trials = None if n_trials is None else check_whole("n_trials", n_trials, 1)
         self._rng = np.random.default_rng(seed if rng is None else rng)
         self._lock = threading.Lock()
-        self._begin(None)
-
-    def _begin(self, study_name: str | None) -> None:
-        self._study_name = study_name
-        self._distributions: dict[str, BaseDistribution | None] = {}  # None if it has varied
-        self._constrained = False
-        self._search: Search | None = None
-        self._running: dict[int, Shares] = {}
+        self._study: tuple[str, datetime | None] | None = None
+        self._search: Search | bytes | None = None  # it is unpickled when it is next needed
+        self._drawn: dict[tuple[str, int], _Drawn] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_lock"}
+        with self._lock:  # nothing that other threads change may be left for later
+            search = (
+                pickle.dumps(self._search) if isinstance(self._search, Search) else self._search
+            )
+            copies = {"_search": search, "_rng": deepcopy(self._rng), "_drawn": dict(self._drawn)}
+            return vars(self) | copies | {"_lock": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.Lock())
@@ -77,8 +81,8 @@ class Sampler(BaseSampler):
     def reseed_rng(self) -> None:
         self._rng = np.random.default_rng()
 
-    # Optuna's relative sampling needs each distribution in advance. A trial's point is drawn whole
-    # at its first parameter instead, and each share is scaled to the range that is then asked for.
+    # Optuna's relative sampling needs each distribution in advance, which a conditional space does
+    # not give. A trial's point is drawn whole at its first parameter instead.
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
@@ -98,68 +102,57 @@ class Sampler(BaseSampler):
         param_distribution: BaseDistribution,
     ) -> Any:
         with self._lock:
-            if study.study_name != self._study_name:
-                self._begin(study.study_name)
-            if trial.number not in self._running:
-                self._running[trial.number] = self._draw(study, trial)
-            self._learn(param_name, param_distribution)
-            share = self._running[trial.number].get(param_name, self._rng.random())
-        return to_value(share, param_distribution)
+            if (key := (study.study_name, trial.number)) not in self._drawn:
+                self._drawn[key] = self._draw(study, trial)
+            if param_name in (drawn := self._drawn[key]):
+                return parameter(*drawn[param_name], param_distribution)
+            random = RandomSampler(int(self._stream(trial).integers(2**32)))
+        return random.sample_independent(study, trial, param_name, param_distribution)
 
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
         with self._lock:
-            if study.study_name != self._study_name:
-                return
-            self._running.pop(trial.number, None)
-            if _limits(trial) and not self._constrained:
-                self._constrained, self._search = True, None
-            if self._search is not None:
-                value = values[0] if state == TrialState.COMPLETE and values else None
-                self._search.finish(trial.number, _score(study, trial, value))
+            self._drawn.pop((study.study_name, trial.number), None)
 
-    def _learn(self, name: str, distribution: BaseDistribution) -> None:
-        """A new parameter ends the search, as does the first change of a parameter's range."""
-        if name not in self._distributions:
-            self._distributions[name], self._search = distribution, None
-        elif self._distributions[name] not in (None, distribution):
-            self._distributions[name], self._search = None, None
+    def _stream(self, trial: FrozenTrial) -> np.random.Generator:
+        """Processes that were given one seed must still draw different points."""
+        return np.random.default_rng([self._rng.integers(2**63), trial.number])
 
-    def _draw(self, study: Study, trial: FrozenTrial) -> Shares:
-        # An enqueued trial overrides part of its point, so its value would mislead the search.
-        if not self._distributions or trial.system_attrs.get("fixed_params"):
+    def _draw(self, study: Study, trial: FrozenTrial) -> _Drawn:
+        # An enqueued trial overrides part of its point, so it is told as it turns out.
+        if trial.system_attrs.get("fixed_params"):
             return {}
-        if self._search is not None and (shares := self._search.take(trial.number)) is not None:
-            return shares
-        self._search = self._restart(study, trial.number)
-        return self._search.take(trial.number) or {}
+        trials = Study.get_trials(study, deepcopy=False)  # Hyperband's own shows one bracket
+        finished = [each for each in trials if each.state.is_finished()]
+        search = self._resume((study.study_name, trials[0].datetime_start))
+        if search is None or not search.catch_up(finished):
+            search = self._search = self._start(study, finished, self._stream(trial))
+        if search is None:
+            return {}
+        return {name: (x, search.variables[name]) for name, x in search.ask(trial.number).items()}
 
-    def _restart(self, study: Study, spent: int) -> Search:
-        trials = study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
-        scored = sorted(((t, _score(study, t, t.value)) for t in trials), key=lambda p: p[1].rank)
-        starts = [
-            ({name: to_share(t.params[name], t.distributions[name]) for name in t.params}, score)
-            for t, score in scored[:_STARTS]
-        ]
-        planned = self._n_trials or _TRIALS_A_PARAMETER * len(self._distributions)
+    def _resume(self, study: tuple[str, datetime | None]) -> Search | None:
+        if study != self._study:
+            self._study, self._search = study, None
+        if isinstance(self._search, bytes):
+            try:
+                self._search = cast(Search, pickle.loads(self._search))
+            except pickle.UnpicklingError:  # from another release: the study has all it knew
+                self._search = None
+        return self._search
+
+    def _start(
+        self, study: Study, finished: list[FrozenTrial], rng: np.random.Generator
+    ) -> Search | None:
+        if not (variables := variables_of(finished)):
+            return None
+        planned = self._n_trials or _TRIALS_A_PARAMETER * len(variables)
         return Search(
-            {name: levels(each) if each else 0 for name, each in self._distributions.items()},
-            starts,
-            self._constrained,
-            self._rng,
+            variables,
+            finished,
+            rng,
             method=self._settings,
-            max_evals=len(starts) + (planned - spent if spent < planned else spent),
+            maximize=study.direction == StudyDirection.MAXIMIZE,
+            max_evals=planned if len(finished) < planned else 2 * len(finished),
         )
-
-
-def _limits(trial: FrozenTrial) -> list[float]:
-    """What the objective passed to `Trial.set_constraint`, in the releases that have it."""
-    return list(getattr(trial, "constraints", {}).values())
-
-
-def _score(study: Study, trial: FrozenTrial, value: float | None) -> Score:
-    if value is None:
-        return Score()
-    sign = -1 if study.direction == StudyDirection.MAXIMIZE else 1
-    return Score(sign * value, max(_limits(trial), default=-1.0))

@@ -1,130 +1,86 @@
-"""Lets trials, which come one at a time and end in any order, feed an `Optimizer`."""
+"""An `Optimizer` over a study's parameters, which is told every trial that ends."""
 
 import math
-from collections import deque
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from optuna.trial import FrozenTrial, TrialState
 
 from fastevo._typing import Floats
+from fastevo.integrations.optuna.parameters import Variable, covers, nearest
 from fastevo.run.optimizer import Optimizer
-
-Shares = dict[str, float]
-
-_PATIENCE = 10
-"""The fewest spare points that must come back before the rest of a batch is given up for lost."""
-_MOST_REPEATS = 1000
-"""How many known points in a row are answered from memory, before a spare point is given out."""
+from fastevo.space.box import Space
 
 
-class Score(NamedTuple):
-    """How a trial ended. Lower is better, and a `limit` above 0 is infeasible."""
-
-    value: float = math.nan
-    limit: float = -1.0
-
-    @property
-    def rank(self) -> tuple[float, float]:
-        return (max(self.limit, 0), self.value) if math.isfinite(self.value) else (math.inf, 0)
+def _constraints(trial: FrozenTrial) -> dict[str, float]:
+    """What the objective passed to `Trial.set_constraint`, in the releases that have it."""
+    return getattr(trial, "constraints", {})
 
 
 class Search:
-    """One run of an optimizer over a fixed set of parameters.
-
+    """
     Args:
-        levels: Each parameter's number of values, or 0 if it is continuous.
-        starts: Finished trials to begin from, best first.
-        constrained: Whether the scores' limits count.
+        trials: The finished trials to begin from.
         options: Keywords of `Optimizer`.
     """
 
     def __init__(
         self,
-        levels: dict[str, int],
-        starts: list[tuple[Shares, Score]],
-        constrained: bool,
+        variables: dict[str, Variable],
+        trials: Sequence[FrozenTrial],
         rng: np.random.Generator,
         **options: Any,
     ) -> None:
-        self._names, self._constrained, self._rng = list(levels), constrained, rng
-        counts = np.array(list(levels.values()), dtype=np.float64)
-        self._integer, self._scale = counts > 0, np.maximum(counts, 1)
-        self._high = np.where(self._integer, counts - 1, 1.0)
-        self._known: dict[bytes, Score] = {}
-        self._best = self._encode({}), Score()
-        x0 = [self._encode(shares) for shares, _ in starts]
-        for point, (_, score) in zip(x0, starts, strict=True):
-            self._remember(point, score)
-        self._optimizer = Optimizer(
-            [(0, high) for high in self._high],
-            integrality=self._integer,
-            x0=x0 or None,
-            rng=rng.integers(2**63),
-            polish=False,
-            **options,
+        self.variables, self._rng = variables, rng
+        self._space = Space(list(variables.values()))
+        self._constraints = sorted({name for trial in trials for name in _constraints(trial)})
+        self._optimizer = Optimizer(list(variables.values()), rng=rng, polish=False, **options)
+        self._asked: dict[int, Floats] = {}  # by trial number
+        self._told: set[int] = set()
+        self._tell(trials)
+
+    def catch_up(self, trials: Sequence[FrozenTrial]) -> bool:
+        """Learns from the finished trials that are new to it. Returns whether it can go on."""
+        new = [trial for trial in trials if trial.number not in self._told]
+        if not all(map(self._fits, new)):
+            return False
+        self._tell(new)
+        return not self._optimizer.done
+
+    def _fits(self, trial: FrozenTrial) -> bool:
+        return _constraints(trial).keys() <= set(self._constraints) and all(
+            name in self.variables and covers(self.variables[name], distribution)
+            for name, distribution in trial.distributions.items()
         )
-        self._batch: Floats = np.empty((0, len(levels)))
-        self._scores: dict[int, Score] = {}
-        self._waiting: deque[int] = deque()
-        self._rows: dict[int, int] = {}  # by trial number, as are the spares
-        self._spares: dict[int, Floats] = {}
-        self._spares_back = 0
 
-    def _encode(self, shares: Shares) -> Floats:
-        """A parameter that is missing gets a random value."""
-        point = np.array([shares.get(name, self._rng.random()) for name in self._names])
-        return np.where(self._integer, np.floor(point * self._scale), point).clip(0, self._high)
+    def _tell(self, trials: Sequence[FrozenTrial]) -> None:
+        self._told.update(trial.number for trial in trials)
+        trials = [each for each in trials if each.params or each.number in self._asked]
+        if not trials:
+            return
+        points = self._points(trials)
+        for row, trial in enumerate(trials):
+            points[row] = self._asked.pop(trial.number, points[row])
+        values = [t.value if t.state == TrialState.COMPLETE else math.nan for t in trials]
+        limits = [[_constraints(t).get(name, 0.0) for name in self._constraints] for t in trials]
+        self._optimizer.tell(np.array(values), limits if self._constraints else None, x=points)
 
-    def _decode(self, point: Floats) -> Shares:
-        shares = (point + 0.5 * self._integer) / self._scale
-        return dict(zip(self._names, shares.tolist(), strict=True))
+    def _points(self, trials: Sequence[FrozenTrial]) -> Floats:
+        """A parameter that a trial did not use had no effect on it, and gets a random value."""
+        space = self._space
+        points = space.expand(
+            self._rng.uniform(space.low, space.high, (len(trials), space.free.size))
+        )
+        for point, trial in zip(points, trials, strict=True):
+            for column, name in enumerate(self.variables):
+                if name in trial.params:
+                    point[column] = trial.distributions[name].to_internal_repr(trial.params[name])
+        return nearest(space, points)
 
-    def _remember(self, point: Floats, score: Score) -> None:
-        self._known[point.tobytes()] = score
-        if score.rank < self._best[1].rank:
-            self._best = point, score
-
-    def take(self, trial: int) -> Shares | None:
-        """The point for a trial, or `None` if the optimizer has ended."""
-        for _ in range(_MOST_REPEATS):
-            if not self._waiting:
-                if self._rows and self._spares_back < max(len(self._batch), _PATIENCE):
-                    break
-                if not self._next_batch():
-                    return None
-            row = self._waiting.popleft()
-            if (score := self._known.get(self._batch[row].tobytes())) is None:
-                self._rows[trial] = row
-                return self._decode(self._batch[row])
-            self._scores[row] = score
-        self._spares[trial] = self._spare()
-        return self._decode(self._spares[trial])
-
-    def _next_batch(self) -> bool:
-        if count := len(self._batch):
-            scores = np.array([self._scores.get(row, Score()) for row in range(count)])
-            limits = scores[:, 1:] if self._constrained else None
-            self._optimizer.tell(scores[:, 0], constraints=limits)
-        self._batch = self._batch[:0] if self._optimizer.done else self._optimizer.ask()
-        self._waiting = deque(range(len(self._batch)))
-        self._scores, self._rows, self._spares_back = {}, {}, 0
-        return bool(self._waiting)
-
-    def _spare(self) -> Floats:
-        """A neighbour of the best point, for a trial that starts while others hold up the batch."""
-        point, score = self._best
-        if math.isnan(score.value):
-            return self._encode({})
-        shares = self._decode(point)
-        spread = 10 ** self._rng.uniform(-2, -0.5)
-        moved = {name: share + self._rng.normal(0, spread) for name, share in shares.items()}
-        del moved[self._names[self._rng.integers(len(moved))]]
-        return self._encode(moved)
-
-    def finish(self, trial: int, score: Score) -> None:
-        if (row := self._rows.pop(trial, None)) is not None:
-            self._scores[row] = score
-            self._remember(self._batch[row], score)
-        elif (point := self._spares.pop(trial, None)) is not None:
-            self._spares_back += bool(self._rows) and not self._waiting
-            self._remember(point, score)
+    def ask(self, number: int) -> dict[str, float]:
+        """The values for a trial. There are none once a finite space has run out."""
+        if self._optimizer.done or not len(points := self._optimizer.ask(1)):
+            return {}
+        self._asked[number] = points[0]
+        return dict(zip(self.variables, points[0].tolist(), strict=True))
