@@ -8,7 +8,7 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from fastevo._typing import Flags, Floats, Indices
+from fastevo._typing import Floats, Indices
 from fastevo.search.task import INFEASIBLE, Task
 from fastevo.solvers.gaussian_process import GaussianProcess
 
