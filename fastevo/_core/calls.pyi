@@ -1,7 +1,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from fastevo._typing import Floats
+from fastevo._typing import Flags, Floats
 
 EXPIRED_ADDRESS: int
 
@@ -15,6 +15,6 @@ def call_python(
     seconds: float,
 ) -> tuple[int, BaseException | None]: ...
 def call_pointer(
-    address: int, data: int | None, points: Floats, values: Floats, seconds: float
+    address: int, data: int | None, points: Floats, values: Floats, seconds: float, failed: Flags
 ) -> int: ...
 def open_capsule(capsule: object) -> tuple[int, int]: ...

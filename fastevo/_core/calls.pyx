@@ -10,7 +10,7 @@ from cpython.pycapsule cimport PyCapsule_GetContext, PyCapsule_GetName, PyCapsul
 from libc.string cimport memcpy
 from numpy cimport ndarray
 
-from .arrays cimport columns, doubles, new_array, rows
+from .arrays cimport columns, doubles, flags, new_array, rows
 
 cnp.import_array()
 
@@ -82,10 +82,12 @@ def call_python(fun, tuple args, convert, ndarray points, ndarray values, double
     return done, None
 
 
-def call_pointer(size_t address, data, ndarray points, ndarray values, double seconds):
+def call_pointer(size_t address, data, ndarray points, ndarray values, double seconds,
+                 ndarray failed):
     """Calls `double f(int n, double *x)` without the GIL, and returns how many values it wrote.
 
-    Unless `data` is `None`, it is an address that the function takes as a third argument.
+    Unless `data` is `None`, it is an address that the function takes as a third argument. A call
+    during which the flag `failed` is set ends the loop, and does not count.
     """
     cdef Py_ssize_t n = rows(points), dim = columns(points), done = 0
     cdef const double *row = doubles(points, n * dim)
@@ -93,6 +95,7 @@ def call_pointer(size_t address, data, ndarray points, ndarray values, double se
     cdef double deadline = NOW() + seconds
     cdef ndarray copy = new_array(cnp.NPY_FLOAT64, dim)
     cdef double *x = doubles(copy, dim)
+    cdef const unsigned char *failure = flags(failed, 1)
     cdef bint with_data = data is not None
     cdef size_t pointer = data or 0
     with nogil:
@@ -102,6 +105,8 @@ def call_pointer(size_t address, data, ndarray points, ndarray values, double se
                 out[done] = (<data_function> address)(<int> dim, x, <void *> pointer)
             else:
                 out[done] = (<plain_function> address)(<int> dim, x)
+            if failure[0]:
+                break
             done += 1
             if expired(deadline):
                 break

@@ -9,6 +9,7 @@ import numpy as np
 
 from fastevo._core import calls
 from fastevo._typing import Floats
+from fastevo.evaluation import unraisable
 from fastevo.evaluation.outcome import Loop
 
 _SIGNATURES = {"double(int,double*)": False, "double(int,double*,void*)": True}
@@ -99,15 +100,17 @@ def _pointer_loop(fun: Any, args: tuple[Any, ...]) -> Loop:
     if not address:
         raise ValueError("fun is a null pointer")
     extra = _data_address(args, takes_data, data)
-    return lambda points, values, seconds: (
-        calls.call_pointer(address, extra, points, values, seconds),
-        None,
-    )
+
+    def loop(points: Floats, values: Floats, seconds: float) -> tuple[int, BaseException | None]:
+        with unraisable.trapped() as trap:
+            done = calls.call_pointer(address, extra, points, values, seconds, trap.sprung)
+        return done, trap.error
+
+    return loop
 
 
-@functools.lru_cache(maxsize=32)
 def _numba_rows(fun: Any) -> Any:
-    """Compiles the loop around `fun`, so that Numba can inline it and pass its exceptions on."""
+    """The loop around `fun`, so that Numba can inline it and pass its exceptions on."""
     import numba
 
     expired = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_double)(calls.EXPIRED_ADDRESS)
@@ -125,16 +128,40 @@ def _numba_rows(fun: Any) -> Any:
     return numba.njit(rows, nogil=True)
 
 
+class _NumbaRows:
+    """That loop holds a copy of `fun`'s machine code, so it is made anew after `recompile`."""
+
+    def __init__(self, fun: Any) -> None:
+        self._fun, self._rows = fun, _numba_rows(fun)
+        self._copied: dict[Any, Any] = {}
+
+    def compile(self, args: tuple[Any, ...]) -> Any:
+        from numba import typeof
+
+        if any(self._fun.overloads.get(key) is not code for key, code in self._copied.items()):
+            self._rows = _numba_rows(self._fun)
+        example = np.empty((2, 2)), np.empty(2), np.zeros(1, np.intp), 0.0, args
+        entry = self._rows.compile(tuple(map(typeof, example)))
+        self._copied = dict(self._fun.overloads)
+        return entry
+
+
+_cached_rows = functools.lru_cache(maxsize=32)(_NumbaRows)
+
+
 def _numba_loop(fun: Any, args: tuple[Any, ...]) -> Loop | None:
-    from numba import typeof
+    from numba import types
     from numba.core.errors import NumbaError
 
-    rows = _numba_rows(fun)
+    # Numba inlines such a function from its source, with the globals as they are by now.
+    if fun.targetoptions.get("forceobj") or fun.targetoptions.get("inline", "never") != "never":
+        return None
     try:
-        example = np.empty((2, 2)), np.empty(2), np.zeros(1, np.intp), 0.0, args
-        entry = rows.compile(tuple(map(typeof, example)))
+        entry = _cached_rows(fun).compile(args)
     except (NumbaError, ValueError):
         return None  # called from Python, it either works or says what is wrong
+    if any(isinstance(each.return_type, types.Optional) for each in fun.nopython_signatures):
+        return None  # the loop would report a `None` as the function's own exception
 
     def loop(points: Floats, values: Floats, seconds: float) -> tuple[int, BaseException | None]:
         done = np.zeros(1, np.intp)
@@ -147,30 +174,13 @@ def _numba_loop(fun: Any, args: tuple[Any, ...]) -> Loop | None:
     return loop
 
 
-@functools.lru_cache(maxsize=32)
-def _cfunc_as_njit(fun: Any) -> Any:
-    """A `cfunc` prints an exception and returns 0, which would pass for a value. This raises it."""
-    import numba
-
-    options = {**fun._compiler.targetoptions, "nopython": True}
-    inner = numba.jit(fun._sig, locals=fun._compiler.locals, **options)(fun.__wrapped__)
-    return numba.njit(lambda x, *data: inner(len(x), x.ctypes, *data))
-
-
-def _cfunc_loop(fun: Any, args: tuple[Any, ...]) -> Loop:
-    _pointer_loop(fun.ctypes, args)  # checks the signature and the data
-    data = _data_address(args, len(fun.ctypes.argtypes) == 3)
-    loop = _numba_loop(_cfunc_as_njit(fun), () if data is None else (np.uintp(data),))
-    return loop or _pointer_loop(fun.ctypes, args)
-
-
 def native_loop(fun: Any, args: tuple[Any, ...]) -> Loop | None:
     """A loop that calls `fun` without the GIL, or `None` if `fun` needs Python.
 
     The caller keeps `fun` and `args` alive.
     """
     if _is(fun, "numba.core.dispatcher", "Dispatcher"):
-        return None if fun.targetoptions.get("forceobj") else _numba_loop(fun, args)
+        return _numba_loop(fun, args)
     if _is_cfunc(fun):
-        return _cfunc_loop(fun, args)
+        return _pointer_loop(fun.ctypes, args)
     return _pointer_loop(fun, args) if is_pointer(fun) else None

@@ -93,12 +93,11 @@ def shifted(x, shift, limit):
 
 def test_njit_runs_without_python():
     check(shifted, 2, (2.0, 9.0))
+    evaluator = Evaluator(shifted, (2.0, 9.0), False, [], False, Variables([(0, 1)]), False)
     calls = []
     sys.setprofile(lambda frame, event, what: calls.append(event))
     try:
-        Evaluator(shifted, (2.0, 9.0), False, [], False, Variables([(0, 1)]), False)(
-            np.zeros((100_000, 2)), 60
-        )
+        evaluator(np.zeros((100_000, 2)), 60)
     finally:
         sys.setprofile(None)
     assert len(calls) < 1000
@@ -136,3 +135,47 @@ def test_cfunc_takes_data_and_raises():
     check(fun, 2, (np.array([2.0, 9.0]),))
     with pytest.raises(ValueError, match="too far"):
         run(fun, args=(np.array([2.0, 0.0]),))
+
+
+def test_a_cfunc_keeps_the_globals_that_it_was_compiled_with():
+    made = []
+    for centre in 1.0, 2.0:
+        signature = types.double(types.intc, types.CPointer(types.double))
+        made.append(numba.cfunc(signature)(lambda n, x: (x[0] - centre) ** 2))  # noqa: B023
+    assert [run(fun).x[0] for fun in made] == pytest.approx([1, 2])
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_an_exception_behind_a_pointer_does_not_pass_for_a_value(workers):
+    calls, hook = [], sys.unraisablehook
+
+    @PLAIN
+    def fun(n, x):
+        calls.append(x[0])
+        if x[0] > 3:
+            raise ValueError("too far")
+        return 1 + (x[0] - 2) ** 2
+
+    with pytest.warns(UserWarning, match="too far"):
+        result = run(fun, on_error="worst", workers=workers, polish=False)
+    assert result.fun == pytest.approx(1, abs=1e-3) and len(calls) == result.nfev
+    with pytest.raises(ValueError, match="too far") as caught:
+        run(fun, workers=workers)
+    assert caught.value.point[0] > 3
+    assert sys.unraisablehook is hook
+
+
+@pytest.mark.parametrize("inline", ["never", "always"])
+def test_njit_runs_the_code_that_the_user_would(inline):
+    centre = np.ones(1)  # frozen when the function is compiled
+    fun = numba.njit(lambda x: (x[0] - centre[0]) ** 2, inline=inline)
+    assert run(fun).x[0] == pytest.approx(1)
+    centre[0] = 3
+    assert run(fun).x[0] == pytest.approx(1)
+    fun.recompile()
+    assert run(fun).x[0] == pytest.approx(3)
+
+
+def test_njit_that_returns_none_is_a_mistake_and_no_failed_point():
+    with pytest.raises(TypeError, match="is a `return` missing"):
+        run(numba.njit(lambda x: x[0] if x[0] < 3 else None), on_error="worst")
