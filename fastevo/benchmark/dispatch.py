@@ -1,7 +1,6 @@
 """Hands runs to workers, and gives back their rows as they end."""
 
 import multiprocessing
-import os
 import pickle
 import sys
 import threading
@@ -18,6 +17,7 @@ from concurrent.futures import (
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from fastevo.benchmark import threads
 from fastevo.benchmark.rows import Row
 from fastevo.benchmark.trial import Trial
 from fastevo.evaluation import pools
@@ -60,15 +60,6 @@ def _work(parcel: Parcel | bytes, seeds: Sequence[int]) -> list[Row]:
     return [trial.run(seed) for seed in seeds]
 
 
-def _use_one_thread() -> None:
-    """Each core has a run of its own, so BLAS's threads would only get in the way."""
-    from threadpoolctl import threadpool_limits
-
-    threadpool_limits(1)
-    for library in "OMP", "OPENBLAS", "MKL":  # for those that are not loaded yet
-        os.environ[f"{library}_NUM_THREADS"] = "1"
-
-
 def dispatch(
     work: Sequence[tuple[Trial, Sequence[int]]], workers: int | Executor
 ) -> Generator[list[Row], None, None]:
@@ -88,10 +79,7 @@ def dispatch(
 
 
 def _in_this_process(jobs: deque[Job]) -> Iterator[list[Row]]:
-    import scipy.linalg  # noqa: F401 (the limit reaches only a BLAS that is loaded)
-    from threadpoolctl import threadpool_limits
-
-    with threadpool_limits(1):  # as in a worker, for sums that depend on the number of threads
+    with threads.one_thread():
         for parcel, seeds in jobs:
             for seed in seeds:
                 yield [parcel.trial.run(seed)]
@@ -131,7 +119,7 @@ def _start_pool(count: int, trials: Sequence[Trial]) -> Executor:
     if fork:
         for trial in trials:
             trial.warm_up()
-    return pools.process_pool(count, _use_one_thread, fork=fork)
+    return pools.process_pool(count, threads.one_thread_for_good, fork=fork)
 
 
 def _share(jobs: deque[Job], executor: Executor) -> Generator[list[Row], None, list[Job]]:

@@ -14,6 +14,7 @@ from fastevo import problems as catalogue
 from fastevo._checks import check_real, check_whole
 from fastevo.algorithms import registry
 from fastevo.benchmark.layout import printable
+from fastevo.benchmark.rows import composed
 from fastevo.problems.catalogue import ENTRIES
 from fastevo.search.settings import PublishedSettings, Settings
 from fastevo.space.box import Space
@@ -128,7 +129,7 @@ def _check_names(owner: str, names: list[tuple[Any, str]]) -> None:
                 f"the names of {owner} must be one line of 1 to 1,000 characters with no space at "
                 f"either end, not {reprlib.repr(name)}"
             )
-    (name, detail), count = Counter(names).most_common(1)[0]
+    (name, detail), count = Counter((composed(n), d) for n, d in names).most_common(1)[0]
     if count > 1:
         raise ValueError(
             f"{count} of the {owner} are called {name!r}{detail}: pass a dict that names each"

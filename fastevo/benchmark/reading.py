@@ -65,6 +65,10 @@ def parse(data: bytes, name: str) -> Contents:
 
 def _decode(data: bytes, name: str) -> tuple[str, str]:
     """The text, with its byte-order mark and without a last character that was cut short."""
+    if data.startswith(b"SQLite format 3"):
+        raise TableError(
+            f"{name} is a checkpoint of one run, not a table of runs. Use: fastevo show {name}"
+        )
     if data.startswith(_WORKBOOKS):
         raise TableError(f"{name} is a workbook or an archive, not CSV. Save it as 'CSV UTF-8'.")
     marked = (encoding for mark, encoding in _BYTE_ORDER_MARKS.items() if data.startswith(mark))

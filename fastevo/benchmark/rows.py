@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeAlias
 
@@ -82,6 +83,22 @@ _GROUPED = re.compile(
 )
 
 
+def composed(name: str) -> str:
+    """Unicode can spell `é` as one character or as two. Names are kept in the first form."""
+    return unicodedata.normalize("NFC", name)
+
+
+def with_composed_names(row: Row) -> Row:
+    if row.method.isascii() and row.problem.isascii():
+        return row
+    return row._replace(method=composed(row.method), problem=composed(row.problem))
+
+
+def text_cell(text: str) -> str:
+    """An apostrophe keeps a spreadsheet from taking the text for something else."""
+    return "'" + text if _NOT_PLAIN_TEXT.match(text) else text
+
+
 def to_cells(row: Row, decimal: str) -> dict[str, str]:
     cells = {"format": FORMAT}
     for column, value in zip(Row._fields, row, strict=True):
@@ -90,7 +107,7 @@ def to_cells(row: Row, decimal: str) -> dict[str, str]:
         elif column == "curve":
             cells[column] = " ".join(f"{spent}={level!r}" for spent, level in row.curve)
         elif isinstance(value, str):
-            cells[column] = "'" + value if _NOT_PLAIN_TEXT.match(value) else value
+            cells[column] = text_cell(value)
         else:
             cells[column] = repr(value).replace(".", decimal)
     return cells
@@ -109,7 +126,7 @@ def from_cells(cells: Mapping[str, str], decimal: str) -> Row:
                 raise ValueError(f"{column} is {text[:60]!r}, {error}") from None
         elif column in required:
             raise ValueError(f"{column} is empty. Fill it in, or delete the row")
-    return _check_digits(Row(**values))
+    return _check_digits(with_composed_names(Row(**values)))
 
 
 def _check_digits(row: Row) -> Row:

@@ -10,7 +10,7 @@ from fastevo.benchmark import plots, statistics
 from fastevo.benchmark.layout import FORMATS
 from fastevo.benchmark.reading import parse
 from fastevo.benchmark.report import report
-from fastevo.benchmark.rows import Row, TableError
+from fastevo.benchmark.rows import Row, TableError, with_composed_names
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,7 +24,7 @@ class Table(Sequence[Row]):
     """
 
     def __init__(self, rows: Iterable[Row]) -> None:
-        self._rows = statistics.in_order(rows)
+        self._rows = statistics.in_order(map(with_composed_names, rows))
         for row, following in zip(self._rows, self._rows[1:], strict=False):
             if row.key == following.key:
                 raise TableError(

@@ -15,7 +15,7 @@ from fastevo._version import __version__
 from fastevo.algorithms import registry
 from fastevo.benchmark.layout import printable
 from fastevo.benchmark.plan import Case
-from fastevo.benchmark.rows import Curve, Row
+from fastevo.benchmark.rows import Curve, Row, composed
 from fastevo.evaluation.constraints import read_constraints
 from fastevo.problems import Problem
 from fastevo.run.arguments import Rules
@@ -81,8 +81,8 @@ class Trial:
         }
         described = {"method": registry.name_of(settings)} | dataclasses.asdict(settings)
         self.blank = Row(
-            method=label,
-            problem=str(case.name),
+            method=composed(label),
+            problem=composed(str(case.name)),
             dim=dim,
             seed=0,
             target=target,

@@ -1,14 +1,16 @@
 """Adds rows to a table on disk, so that being killed at any moment loses none that were added."""
 
+import contextlib
 import csv
 import errno
 import io
 import os
-import sys
 from collections.abc import Iterable
+from pathlib import Path
 
 from fastevo.benchmark.reading import Dialect, parse
 from fastevo.benchmark.rows import COLUMNS, Row, TableError, to_cells
+from fastevo.run.checkpoint.lock import WriterLock
 
 _HEADER = (",".join(COLUMNS) + "\n").encode()
 
@@ -24,34 +26,23 @@ class TableFile:
         self.name = os.fspath(path)
         self.rows: list[Row] = []
         self._dialect, self._size, self._pending = Dialect(), 0, _HEADER.decode()
-        try:
-            self._file = io.FileIO(self.name, "a+")
-        except OSError as error:
-            raise TableError(f"cannot write the table {self.name}: {error.strerror}.") from None
-        try:
-            self._lock()
-            self._load()
-        except BaseException:
-            self.close()
-            raise
-
-    def _lock(self) -> None:
-        if sys.platform == "win32":
-            return
-        import fcntl
-
-        # Unlike flock's, this lock does not live on in workers that outlast a killed campaign.
-        try:
-            fcntl.lockf(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:
-            if error.errno in (errno.EACCES, errno.EAGAIN):  # else the file system has no locks
+        with contextlib.ExitStack() as stack:
+            try:
+                self._file = stack.enter_context(io.FileIO(self.name, "a+"))
+                if not os.path.isfile(self.name):
+                    raise OSError(errno.EINVAL, "it is not a regular file")
+                stack.callback(WriterLock(Path(self.name)).release)
+            except BlockingIOError:
                 raise TableError(
                     f"another campaign is writing {self.name}. Wait for it, or use another file."
                 ) from None
+            except OSError as error:
+                name = error.filename or self.name
+                raise TableError(f"cannot write the table {name}: {error.strerror}.") from None
+            self._load()
+            self._held = stack.pop_all()
 
     def _load(self) -> None:
-        if not os.path.isfile(self.name):
-            raise TableError(f"cannot write the table {self.name}: it is not a regular file.")
         self._file.seek(0)
         data = self._file.readall()
         if not _HEADER.startswith(data):
@@ -79,4 +70,4 @@ class TableFile:
         self._pending = ""
 
     def close(self) -> None:
-        self._file.close()
+        self._held.close()

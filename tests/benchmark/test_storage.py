@@ -1,9 +1,11 @@
 """The table on disk: as it was written, torn, or saved again by a spreadsheet."""
 
+import contextlib
 import csv
 import io
 import re
 import signal
+import unicodedata
 from pathlib import Path
 
 import pytest
@@ -12,6 +14,7 @@ from fastevo import benchmark
 from fastevo.benchmark import TableError
 from fastevo.benchmark.reading import parse
 from fastevo.benchmark.rows import REAL_COLUMNS
+from fastevo.benchmark.writing import TableFile
 
 VERSION_1 = Path(__file__).parent / "data" / "version-1.csv"
 ORIGINAL = VERSION_1.read_text(encoding="utf-8")
@@ -191,3 +194,30 @@ def test_a_name_that_a_spreadsheet_would_interpret_is_marked_as_text(name, tmp_p
 def test_other_names_come_back_unchanged(name, tmp_path):
     run(tmp_path / "runs.csv", name)
     assert [row.key[:2] for row in benchmark.read(tmp_path / "runs.csv")] == [(name, name)] * 2
+
+
+def test_a_table_has_one_writer_within_a_process_too(tmp_path):
+    path = tmp_path / "runs.csv"
+    run(path)
+    with contextlib.closing(TableFile(path)):
+        benchmark.read(path)  # closing another descriptor must not drop the lock
+        with pytest.raises(TableError, match="another campaign is writing"):
+            run(path, seeds=3)
+    assert len(run(path, seeds=3)) == 3
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_composed_and_decomposed_names_are_one(tmp_path):
+    path, decomposed = tmp_path / "runs.csv", unicodedata.normalize("NFD", "Größe")
+    first = run(path, decomposed)
+    path.write_text(unicodedata.normalize("NFD", path.read_text("utf-8")), "utf-8")
+    assert list(run(path, seeds=3)[:2]) == list(first)
+    joined = benchmark.Table([*benchmark.read(path), first[0]._replace(method=decomposed, seed=9)])
+    assert [(s.method, s.problem, s.runs) for s in joined.summary()] == [("Größe", "Größe", 4)]
+    with pytest.raises(ValueError, match="2 of the methods are called"):
+        benchmark.run({"Größe": "ircga", decomposed: "immune"}, "shubert")
+
+
+def test_a_checkpoint_is_named_as_one(tmp_path):
+    with pytest.raises(TableError, match="fastevo show"):
+        read(tmp_path, b"SQLite format 3\0" + bytes(100))
