@@ -17,8 +17,7 @@ from scipy.spatial import cKDTree
 from scipy.spatial.distance import pdist
 
 import fastevo
-from fastevo._core import gep_expression, gep_operators, niches
-from fastevo._core.rng import SEED_WORDS, Random
+from fastevo._core import niches
 from fastevo.algorithms.registry import METHODS, settings_class
 from fastevo.problems import get
 
@@ -189,16 +188,11 @@ def gep() -> Iterator[Contest]:
     geppy = import_geppy()
     count, genes, head, constants = 500, 3, 6, 10
     rng = np.random.default_rng(1)
-    cells = gep_expression.Cells(gep_expression.Layout(1, genes, head, 4, constants), count)
-    gep_operators.populate(
-        Random(rng.integers(2**64, size=SEED_WORDS, dtype=np.uint64)), cells, count
-    )
-    pool = rng.uniform(-1, 1, constants)
+    layout = fastevo.gep.Layout(genes=genes, head=head, constants=constants)
+    population, pool = layout.random(count, rng), rng.uniform(-1, 1, constants)
 
-    def ours():
-        cells.stale[:] = True  # every gene afresh, and a homeotic gene that geppy does not have
-        gep_expression.express(cells, pool)
-        return count
+    def ours():  # with the checks of its input, and a homeotic gene that geppy does not have
+        return len(layout.evaluate(population, pool))
 
     def divide(a, b):
         return a / b if b else a

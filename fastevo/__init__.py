@@ -14,7 +14,7 @@ from fastevo import _moved as _moved
 from fastevo._version import __version__ as __version__
 
 if _TYPE_CHECKING:
-    from fastevo import benchmark, integrations, niching, plot, problems
+    from fastevo import benchmark, gep, integrations, niching, plot, problems
     from fastevo.algorithms.adaptive_ep import AdaptiveEP
     from fastevo.algorithms.auto import Auto
     from fastevo.algorithms.immune import ImmuneMemetic
@@ -46,6 +46,7 @@ __all__ = [
     "Stop",
     "benchmark",
     "find_optima",
+    "gep",
     "integrations",
     "maximize",
     "minimize",

@@ -7,9 +7,12 @@ from collections.abc import Callable, Iterable
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
+
+_EXACT_INTEGERS = 2**53
 
 # What SciPy and other libraries call our keywords.
 _ELSEWHERE = {
@@ -85,6 +88,23 @@ def check_choice(name: str, value: object, choices: Iterable[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"unknown {name} {value!r}. {suggestion(value, choices)}")
     return value
+
+
+def real_array(name: str, given: ArrayLike) -> NDArray[np.float64]:
+    """A new float array that holds exactly what was given."""
+    if np.ma.is_masked(given):
+        raise ValueError(f"{name} has masked entries: fill them, or leave those individuals out")
+    try:
+        array = np.asarray(given)
+    except ValueError:
+        raise ValueError(f"the rows of {name} must all have the same length") from None
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must be an array of real numbers, not of {array.dtype}")
+    if array.dtype.kind in "iu" and array.size:
+        largest = max(int(array.max()), -int(array.min()))
+        if largest > _EXACT_INTEGERS:
+            raise ValueError(f"{name} has integers beyond 2**53, which a float would round")
+    return array.astype(float)
 
 
 def check_keywords(owner: str, given: Iterable[str], valid: Iterable[str]) -> None:

@@ -26,7 +26,7 @@ cdef struct Shape:
 
 cdef class Layout:
     cdef Shape shape
-    cdef ndarray loci, alphabets
+    cdef ndarray loci, alphabets, allowed
 
 
 cdef class Cells:

@@ -51,10 +51,12 @@ cdef class Layout:
     A chromosome is `genes` normal genes (head, tail, DC domain), then `dim` homeotic genes (head,
     tail). A tail, and a DC domain, is one longer than its head: eq. 1, for two arguments at most.
     Half of the symbols drawn for a head are `functions`, and half of a normal gene's terminals `?`.
+    With `rooted`, each homeotic gene begins with a function.
     """
 
     def __cinit__(self, Py_ssize_t dim, Py_ssize_t genes, Py_ssize_t head,
-                  Py_ssize_t homeotic_head, Py_ssize_t constants, functions=FUNCTIONS[:4]):
+                  Py_ssize_t homeotic_head, Py_ssize_t constants, functions=FUNCTIONS[:4],
+                  bint rooted=False):
         if not (1 <= head <= MAX_HEAD and 1 <= homeotic_head <= MAX_HEAD and 1 <= dim < 2 ** 24
                 and 1 <= genes <= MAX_GENES and 1 <= constants <= MAX_CONSTANTS and functions):
             raise ValueError("no chromosome has this layout")
@@ -62,9 +64,12 @@ cdef class Layout:
         terminals = [*range(TERMINAL, CONSTANT), *[CONSTANT] * 10]
         links = range(TERMINAL, TERMINAL + genes)
         parts = [(codes, terminals), (terminals,), (range(constants),), (codes, links), (links,)]
+        parts.append((codes,))
         self.alphabets = np.concatenate([_alphabet(*part) for part in parts]).astype(np.uint8)
+        self.allowed = np.zeros((len(parts), DRAWS), np.uint8)  # a flag at each alphabet's symbols
+        np.put_along_axis(self.allowed, self.alphabets.reshape(len(parts), DRAWS), True, axis=1)
         normal = [0] * head + [1] * (head + 1) + [2] * (head + 1)
-        homeotic = [3] * homeotic_head + [4] * (homeotic_head + 1)
+        homeotic = [5 if rooted else 3] + [3] * (homeotic_head - 1) + [4] * (homeotic_head + 1)
         owners = np.repeat(np.arange(genes + dim), [len(normal)] * genes + [len(homeotic)] * dim)
         starts = DRAWS * np.array(normal * genes + homeotic * dim)
         self.loci = np.stack([owners, starts], axis=1).astype(np.uint32, order="C")
@@ -106,6 +111,25 @@ cdef class Cells:
         values, offsets, self.symbols, rest = np.split(self.records, cuts, axis=1)
         self.values, self.offsets = values.view(np.float64), offsets.view(np.float64)
         self.stale = rest[:, : shape.genes + shape.dim].view(bool)
+
+    def load(self, ndarray symbols, Py_ssize_t first_row=0):
+        """Replaces the chromosomes by the rows of `symbols`. An error counts from `first_row`."""
+        cdef Shape shape = self.layout.shape
+        cdef Py_ssize_t count = rows(symbols), row, at
+        cdef const uint8_t *source = octets(symbols, count * shape.length)
+        cdef const uint8_t *allowed = <uint8_t *> cnp.PyArray_DATA(self.layout.allowed)
+        cdef uint8_t *record = self.open(count)
+        cdef uint8_t *copy
+        self.size = 0
+        for row in range(count):
+            copy = <uint8_t *> memcpy(record + shape.to_symbols, source, shape.length)
+            for at in range(shape.length):
+                if not allowed[shape.loci[at].alphabet + copy[at]]:
+                    raise ValueError(f"chromosome {first_row + row} has {copy[at]} in column {at}, "
+                                     "which its layout does not allow there")
+            memset(record + shape.to_stale, True, shape.genes + shape.dim + 1)
+            record, source = record + shape.stride, source + shape.length
+        self.size = count
 
     cdef uint8_t *open(self, Py_ssize_t size) except NULL:
         """The records, which must have room for `size` chromosomes."""
@@ -230,12 +254,12 @@ def express(Cells cells not None, ndarray pool, Py_ssize_t first=0):
     refresh_homeotic(shape, &queue, records, cells.size - first)
 
 
-cdef inline int offset(Cells cells, ndarray low, ndarray high, double *x, Py_ssize_t count,
-                       bint solve) except -1:
+cdef inline int offset(Cells cells, ndarray low, ndarray high, double *x, Py_ssize_t first,
+                       Py_ssize_t end, bint solve) except -1:
     """x = wrapped value + offset, for x or, with `solve`, for the offset."""
     cdef Shape shape = cells.layout.shape
     cdef Py_ssize_t dim = shape.dim, row, j, n
-    cdef uint8_t *records = cells.open(count)
+    cdef uint8_t *records = cells.open(end)
     cdef const double *lo = doubles(low, dim)
     cdef const double *hi = doubles(high, dim)
     cdef ndarray memory = new_array(cnp.NPY_FLOAT64, dim)
@@ -244,7 +268,8 @@ cdef inline int offset(Cells cells, ndarray low, ndarray high, double *x, Py_ssi
     cdef vec a, b, v, turns
     for j in range(dim):
         inverse[j] = 1 / (hi[j] - lo[j])
-    for row in range(count):
+    x += first * dim
+    for row in range(first, end):
         values = <double *> (records + row * shape.stride) + shape.genes
         j = 0
         while j < dim:
@@ -261,16 +286,16 @@ cdef inline int offset(Cells cells, ndarray low, ndarray high, double *x, Py_ssi
     return 0
 
 
-def decode(Cells cells not None, ndarray low, ndarray high, ndarray out):
-    """Writes the coordinates of each chromosome in use into a row of `out`.
+def decode(Cells cells not None, ndarray low, ndarray high, ndarray out, Py_ssize_t first=0):
+    """Writes the coordinates of each chromosome, from row `first` on, into its row of `out`.
 
     A coordinate is the value of its homeotic gene, wrapped into the box, plus the gene's offset.
     """
     cdef double *x = doubles(out, max(rows(out), cells.size) * cells.layout.shape.dim)
-    offset(cells, low, high, x, cells.size, False)
+    offset(cells, low, high, x, max(first, 0), cells.size, False)
 
 
 def anchor(Cells cells not None, ndarray low, ndarray high, ndarray coordinates):
     """Sets the first chromosomes' offsets so that they decode to the rows of `coordinates`."""
     cdef Py_ssize_t count = rows(coordinates)
-    offset(cells, low, high, doubles(coordinates, count * cells.layout.shape.dim), count, True)
+    offset(cells, low, high, doubles(coordinates, count * cells.layout.shape.dim), 0, count, True)

@@ -1,21 +1,11 @@
 """The settings of MGEP-FC."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from types import MappingProxyType
-from typing import Any
 
-from fastevo._checks import check_choice
 from fastevo._core import gep_expression
+from fastevo.algorithms.mgep_fc.trees import check_functions
 from fastevo.search.settings import PublishedSettings, choice, flag, real, setting, whole
-
-
-def _check_functions(name: str, value: Any) -> tuple[str, ...]:
-    names = [value] if isinstance(value, str) else value
-    if not isinstance(names, Iterable):
-        raise TypeError(f'{name} must be names such as ("sin", "sqrt"), not {value!r}')
-    chosen = {check_choice(f"name in {name}", each, gep_expression.FUNCTIONS) for each in names}
-    return tuple(each for each in gep_expression.FUNCTIONS[4:] if each in chosen)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +37,7 @@ class MGEPFC(PublishedSettings):
     _PAPER = MappingProxyType(
         {
             "population": 100,
-            "generations": 1000,
+            "generations": 1 + 1000,  # the first population counts as one
             "elite": 0.05,
             "tournament": None,
             "mutations": None,
@@ -57,7 +47,7 @@ class MGEPFC(PublishedSettings):
     )
 
     population: int | None = whole(None, 2)
-    functions: tuple[str, ...] = setting((), _check_functions)
+    functions: tuple[str, ...] = setting((), check_functions)
     genes: int = whole(5, 1, gep_expression.MAX_GENES)
     head: int = whole(6, 1, gep_expression.MAX_HEAD)
     homeotic_head: int = whole(4, 1, gep_expression.MAX_HEAD)

@@ -1,14 +1,19 @@
 """A chromosome as expression trees and formulas, one a variable."""
 
+import functools
 import math
 import operator
 from collections import deque
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, TypeAlias
 
-from fastevo._core import gep_expression
+from fastevo._checks import check_choice
+from fastevo._core.gep_expression import CONSTANT, FUNCTIONS, TERMINAL, Layout
 from fastevo._typing import Floats, Octets
 
+Gene: TypeAlias = list[int]
+
+_ARITHMETIC = FUNCTIONS[:4]
 _OPERATIONS: dict[str, Callable[..., float]] = {
     "+": operator.add,
     "-": operator.sub,
@@ -62,48 +67,74 @@ def apply(name: str, *arguments: Term) -> Term:
     return Term(tree, f"{first} {name} {second}", value, binding)
 
 
-def translate(gene: list[int], terminal: Callable[[int], Term]) -> Term:
-    """Reads a gene breadth first. `terminal` is called for each terminal in use, in order."""
-    nodes: list[Term | str] = []
+def check_functions(name: str, value: Any) -> tuple[str, ...]:
+    """The functions beside `+ - * /` that `value` names, in the kernel's order."""
+    names = [value] if isinstance(value, str) else value
+    if not isinstance(names, Iterable):
+        raise TypeError(f'{name} must be names such as ("sin", "sqrt"), not {value!r}')
+    chosen = {check_choice(f"name in {name}", each, FUNCTIONS) for each in names}
+    return tuple(each for each in FUNCTIONS[len(_ARITHMETIC) :] if each in chosen)
+
+
+@functools.lru_cache(maxsize=8)
+def layout(
+    dim: int,
+    genes: int,
+    head: int,
+    homeotic_head: int,
+    constants: int,
+    functions: tuple[str, ...],
+    rooted: bool = False,
+) -> Layout:
+    """The kernel's layout for `functions` beside `+ - * /`."""
+    return Layout(dim, genes, head, homeotic_head, constants, _ARITHMETIC + functions, rooted)
+
+
+def _arity(symbol: int) -> int:
+    return 2 if symbol < len(_ARITHMETIC) else 1 if symbol < TERMINAL else 0
+
+
+def coding_length(gene: Gene) -> int:
+    """How many of a gene's symbols are in its tree."""
     wanted = 1
-    while len(nodes) < wanted:
-        symbol = gene[len(nodes)]
-        if symbol < gep_expression.TERMINAL:
-            nodes.append(name := gep_expression.FUNCTIONS[symbol])
-            wanted += _arity(name)
-        else:
-            nodes.append(terminal(symbol))
+    for count, symbol in enumerate(gene, start=1):
+        wanted += _arity(symbol)
+        if count == wanted:
+            return count
+    raise ValueError(f"the Karva string lacks {wanted - len(gene)} of its tree's terminals")
+
+
+def translate(gene: Gene, terminal: Callable[[int], Term]) -> Term:
+    """Reads a gene breadth first. `terminal` is called for each terminal in use, in order."""
+    nodes = [s if s < TERMINAL else terminal(s) for s in gene[: coding_length(gene)]]
     waiting: deque[Term] = deque()  # the terms that have no parent yet, leftmost first
     for node in reversed(nodes):
-        if isinstance(node, str):
-            node = apply(node, *reversed([waiting.pop() for _ in range(_arity(node))]))
+        if isinstance(node, int):
+            node = apply(FUNCTIONS[node], *reversed([waiting.pop() for _ in range(_arity(node))]))
         waiting.appendleft(node)
     return waiting[0]
 
 
-def _arity(name: str) -> int:
-    return 1 if name.isalpha() else 2
+def normal_term(gene: Gene, constants: Iterable[float]) -> Term:
+    """Each `?` takes the next of `constants`."""
+    unused = iter(constants)
+    return translate(gene, lambda s: number(next(unused) if s == CONSTANT else s - TERMINAL))
 
 
-def _normal(gene: list[int], pool: list[float]) -> Term:
-    """The last third of `gene` is its DC domain."""
-    constants = (pool[index] for index in gene[2 * len(gene) // 3 :])
-    return translate(
-        gene,
-        lambda s: number(
-            next(constants) if s == gep_expression.CONSTANT else s - gep_expression.TERMINAL
-        ),
-    )
+def split(
+    symbols: Octets, genes: int, head: int, dim: int
+) -> tuple[list[tuple[Gene, Gene]], list[Gene]]:
+    """A chromosome's normal genes, each with its DC domain, and its homeotic genes."""
+    cut, end = genes * (3 * head + 2), 2 * head + 1
+    normal = [(gene[:end], gene[end:]) for gene in symbols[:cut].reshape(genes, -1).tolist()]
+    return normal, symbols[cut:].reshape(dim, -1).tolist()
 
 
 def homeotic_terms(symbols: Octets, pool: Floats, genes: int, head: int, dim: int) -> list[Term]:
     """What each homeotic gene of a chromosome computes, with its normal genes written out."""
-    cut = genes * (3 * head + 2)
-    normal = [_normal(gene, pool.tolist()) for gene in symbols[:cut].reshape(genes, -1).tolist()]
-    return [
-        translate(gene, lambda symbol: normal[symbol - gep_expression.TERMINAL])
-        for gene in symbols[cut:].reshape(dim, -1).tolist()
-    ]
+    normal, homeotic = split(symbols, genes, head, dim)
+    terms = [normal_term(gene, pool[domain].tolist()) for gene, domain in normal]
+    return [translate(gene, lambda symbol: terms[symbol - TERMINAL]) for gene in homeotic]
 
 
 def fit(term: Term, low: float, high: float, scale: float, goal: float) -> Term:
