@@ -71,9 +71,9 @@ class Recorder:
         self._records.append((self._now(generation), traces))
 
     def _now(self, generation: int) -> tuple[float, ...]:
-        task, last, best = self._task, self.population, self._incumbent.best
+        task, last = self._task, self.population
         diversity = box.diversity(last[0], task.low, task.high) if last else np.nan
-        return task.state.nfev, generation, best.fun, best.maxcv, diversity
+        return task.state.nfev, generation, *self._incumbent.standing(), diversity
 
     def history(self, generation: int) -> History:
         """The records so far, ending with the present."""

@@ -108,6 +108,13 @@ class Incumbent:
         best = Best(rank, points[index].copy(), outcome.values.item(index), maxcv, residuals)
         self.replace(best, inner[index : index + 1])
 
+    def standing(self) -> tuple[float, float]:
+        """The `fun` and `maxcv` to report. Under noise they are those of the latest estimate."""
+        estimate = self._state.estimate
+        if estimate is None:
+            return self.best.fun, self.best.maxcv
+        return self._setup.sign * estimate.value, estimate.maxcv
+
     def count_failures(self, outcome: Outcome) -> None:
         if outcome.failures:
             self.nfail += len(outcome.failures)

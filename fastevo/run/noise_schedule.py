@@ -1,8 +1,111 @@
-"""What a run adds under `noisy=True`."""
+"""What a run adds under `noisy=True`: assessments, and replicates and a polish for a method."""
 
+import math
+import sys
+from typing import Any
+
+from fastevo.algorithms import registry
+from fastevo.algorithms.published import Published
 from fastevo.run.arguments import Setup
-from fastevo.search.scheduler import Scheduler
+from fastevo.run.assessment import Assessor
+from fastevo.run.polish_schedule import Polish
+from fastevo.run.resampling import Resampler
+from fastevo.search.scheduler import Contender, Scheduler
+from fastevo.search.settings import PublishedSettings
+from fastevo.search.task import Search, Steps, Task
+from fastevo.solvers.noisy_es.strategy import NoisyStrategy, default_size
+
+SHARE = 0.4
+"""The share of the run that the polish takes."""
+FIRST_STAGE = 200
+"""Evaluations a variable after which an open-ended run has polished once."""
+GROWTH = 2.0
+"""By how much such a run grows from one polish to the next."""
+SIGMA = 0.05
+"""The first standard deviations of the polish, as a share of the box."""
+NEARBY = 3.0
+"""It starts afresh if the best point is more than so many deviations from where it had got to."""
+
+
+class NoisyPolish(Contender):
+    """Runs the noisy strategy from the best point, in the last part of each stage of the run."""
+
+    name = "polish"
+    closing = True
+
+    def __init__(self, scheduler: Scheduler) -> None:
+        super().__init__()
+        self._scheduler, self._state = scheduler, scheduler.state
+        self._strategy: NoisyStrategy | None = None
+        self._until = 0.0  # the end of the last stage that it has begun
+        self._closed_at: int | None = None
+
+    def _stage(self) -> float:
+        """The end of the next stage."""
+        state, budget = self._state, self._state.max_evals or math.inf
+        first = min(FIRST_STAGE * self._scheduler.task.dim, (state.patience or math.inf) / 2)
+        unplanned = state.open_ended or state.target > -math.inf
+        end = max(GROWTH * self._until, first) if unplanned else math.inf
+        return budget if GROWTH * end > budget else end
+
+    def _active(self) -> bool:
+        done = self._strategy is not None and self._strategy.finished
+        return self._scheduler.sent < self._until and not done and not self._state.noiseless
+
+    def _closing(self) -> bool:
+        return self._state.generations_done and self._closed_at != self._state.max_generations
+
+    def load(self) -> float:
+        return -sys.float_info.max if self.turns or self._active() or self._closing() else math.inf
+
+    def may_start(self) -> bool:
+        return True
+
+    def due(self) -> float:
+        stage, state = self._stage(), self._state
+        if stage <= self._until or state.noiseless or state.best_score == math.inf:
+            return math.inf
+        return (1 - SHARE) * stage if state.until_assessed > 0 else math.inf
+
+    def start(self, task: Task) -> Search:
+        state = self._state
+        if self._closing():
+            self._closed_at, self._until = state.max_generations, state.nfev / (1 - SHARE)
+            self._resume(task)
+        elif self._scheduler.coming > self.due():
+            self._until = self._stage()
+            self._resume(task)
+        if self._strategy is not None and self._active():
+            strategy = self._strategy
+            yield from strategy.generation(task, state.until_assessed)
+            state.recommended = strategy.x
+        if not self._active() and self._until < state.end and not state.generations_done:
+            state.recommended = None
+
+    def _resume(self, task: Task) -> None:
+        state, strategy = self._state, self._strategy
+        x = state.best_x if state.estimate is None else state.estimate.x
+        if strategy is None or strategy.finished or strategy.distance(x) > NEARBY:
+            task.focus(0, x)
+            self._strategy = NoisyStrategy(task, x, SIGMA, default_size(task.dim))
 
 
 def schedule(scheduler: Scheduler, setup: Setup) -> None:
     """Is called once `x0` is evaluated, before the method's contenders are added."""
+    published = isinstance(setup.settings, PublishedSettings)
+
+    def without_noise() -> None:
+        if not published:
+            registry.schedule(scheduler, setup.settings)
+        if setup.polish:
+            scheduler.add(Polish(scheduler))
+
+    def resampled(task: Task, steps: Steps[Any]) -> Steps[Any]:
+        own = isinstance(scheduler.starting, Published)
+        return Resampler(task).averaged(steps) if own else steps
+
+    scheduler.add(Assessor(scheduler, without_noise))
+    if published:
+        scheduler.filters.append(resampled)
+        if setup.polish:
+            scheduler.add(NoisyPolish(scheduler))

@@ -9,7 +9,7 @@ import numpy as np
 from fastevo._typing import Floats
 from fastevo.algorithms import registry
 from fastevo.algorithms.published import Published
-from fastevo.run import constraint_schedule, noise_schedule, scale_schedule
+from fastevo.run import constraint_schedule, scale_schedule
 from fastevo.run.arguments import Setup
 from fastevo.run.repeats import MOST_POINTS, Repeats
 from fastevo.search.scheduler import Contender, Scheduler
@@ -84,8 +84,12 @@ class Plan:
 
     def _begin(self) -> None:
         scheduler, setup = self._scheduler, self._setup
-        for each in scale_schedule, constraint_schedule, noise_schedule:
+        for each in scale_schedule, constraint_schedule:
             each.schedule(scheduler, setup)
+        if setup.noisy:
+            from fastevo.run import noise_schedule
+
+            noise_schedule.schedule(scheduler, setup)
         if self.repeats is not None and not self._as_published:
             scheduler.filters.append(self.repeats)
         if self.finder is not None:
@@ -95,7 +99,7 @@ class Plan:
             scheduler.add(self._method)
         else:
             registry.schedule(scheduler, setup.settings)
-        if setup.polish:
+        if setup.polish and not setup.noisy:
             from fastevo.run.polish_schedule import Polish
 
             scheduler.add(Polish(scheduler))

@@ -9,6 +9,7 @@ from fastevo._typing import Floats
 from fastevo.algorithms import registry
 from fastevo.run.engine import Run
 from fastevo.run.result import REASONS, Optima, Result, Stop
+from fastevo.search.noise import has_two_values
 from fastevo.search.task import INFEASIBLE
 
 NEAR_INFINITY = 1e-3
@@ -31,6 +32,34 @@ def _heading_off(run: Run) -> str | None:
     return None
 
 
+def _about_integers(run: Run) -> str | None:
+    if not run.scheduler.task.domain.integer.any():
+        return None
+    if run.stop is Stop.EXHAUSTED:
+        return "No integer point meets the constraints."
+    return "It may be that no integer point meets the constraints."
+
+
+def _about_noise(run: Run) -> str | None:
+    state, estimate = run.state, run.state.estimate
+    if not run.setup.noisy:
+        ended = run.stop is not Stop.RUNNING
+        if not (state.roughness.random or (ended and has_two_values(state.log))):
+            return None
+        if run.setup.optima is not None:
+            return "One point gave two values, so these optima may be mere noise."
+        return "One point gave two values, so fun is a lucky draw: noisy=True would help."
+    if estimate is None:
+        drawn = math.isfinite(state.best_score)
+        return "No point was measured afresh, so fun is a lucky draw." if drawn else None
+    if state.noiseless:
+        return "No point gave two values, so noisy=True was not needed."
+    if estimate.failed:
+        total = estimate.failed + len(estimate.values)
+        return f"{estimate.failed:,} of {total:,} evaluations at x gave no value, and are left out."
+    return None
+
+
 def _failure(run: Run, maxcv: float) -> str | None:
     state, target = run.state, run.limits.rules.target
     if state.nfev == 0:
@@ -39,14 +68,17 @@ def _failure(run: Run, maxcv: float) -> str | None:
         return "No evaluation gave a finite value: all were NaN or infinite, or failed."
     if maxcv > 0:
         least = f"No feasible point was found; the least violation is {maxcv:.3g}."
-        return f"{least} {state.failure}" if state.failure else least
+        return " ".join(filter(None, [least, state.failure or _about_integers(run)]))
+    if target is not None and run.limits.on_target:
+        return None
     if target is not None:
-        return None if run.limits.on_target else f"The target {target:g} was not reached."
+        lucky = state.estimate is not None and state.estimate.value <= state.target
+        return f"The target {target:g} was not reached{' beyond the noise' * lucky}."
     return state.failure or _heading_off(run)
 
 
 def _message(run: Run, failure: str | None) -> str:
-    sentences = [failure, REASONS[run.stop], *run.state.notes]
+    sentences = [failure, REASONS[run.stop], *run.state.notes, _about_noise(run)]
     if first := run.incumbent.first_failure:
         cause = first.strip().splitlines()[-1].rstrip(".")
         sentences.append(f"{run.incumbent.nfail:,} failed, the first with {cause}.")
@@ -74,7 +106,7 @@ def _optima(run: Run, searches: bool) -> tuple[Floats, Floats]:
 def summarise(run: Run, searches: bool = True) -> Result | Optima:
     """The result so far. It shares no array with the run. The `searches` add what they know."""
     setup, best, estimate = run.setup, run.incumbent.best, run.state.estimate
-    maxcv = best.maxcv if estimate is None else estimate.maxcv
+    fun, maxcv = run.incumbent.standing()
     failure, last = _failure(run, maxcv), run.recorder.population
     population = _decode(run, *last) if last else _best_alone(run, min(run.state.nfev, 1))
     details, variables = run.describe() if searches else {}, setup.space.variables
@@ -98,11 +130,11 @@ def summarise(run: Run, searches: bool = True) -> Result | Optima:
         points, values = _optima(run, searches)
         named = [variables.params(x) for x in points] if variables.names else None
         return Optima(x=points, fun=values, params=named, **shared)
-    x, fun = best.x.copy(), best.fun
+    x, residuals = best.x.copy(), best.residuals
     if estimate is not None:
-        x, fun = setup.space.expand(estimate.x[None].copy())[0], setup.sign * estimate.value
-    elif best.residuals is not None:
-        shared["residuals"] = best.residuals.copy()
+        x, residuals = setup.space.expand(estimate.x[None].copy())[0], estimate.residuals
+    if residuals is not None:
+        shared["residuals"] = residuals.copy()
     if setup.noisy:
         shared["fun_error"] = math.nan if estimate is None else estimate.error
     return Result(x=x, fun=fun, params=variables.params(x) if variables.names else None, **shared)

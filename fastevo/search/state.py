@@ -1,26 +1,14 @@
 """The progress of a run, which all its searches share."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from fastevo._typing import Flags, Floats
 from fastevo.search.domain import Domain
 from fastevo.search.log import Log
+from fastevo.search.noise import Estimate
 from fastevo.search.roughness import Roughness
-
-
-class Estimate(NamedTuple):
-    """A point that is recommended under noise, and what fresh evaluations there gave.
-
-    `value` is their mean, as minimised, and `error` its standard error.
-    """
-
-    x: Floats
-    value: float
-    error: float
-    maxcv: float = 0.0
 
 
 class RunState:
@@ -30,6 +18,7 @@ class RunState:
         max_evals, max_generations, patience: The stop rules to plan for, or `None`. They may change
             during the run, when a checkpoint goes on.
         open_ended: Whether the run may end at any moment, as by `max_time`.
+        end, target: The count of evaluations, and the score, at which it ends as things stand.
         nfev, generation: What all searches have spent.
         told: How many of those evaluations came from the user, and no search asked for.
         under_way: How many evaluations of an asynchronous run are still expected back.
@@ -43,10 +32,15 @@ class RunState:
     Searches set these:
         roughness: How far the values can be trusted.
         polished: A best score at or above this needs no polish.
-        estimate: What a noisy run returns, in place of the luckiest draw.
         stop: The value of a `Stop`, to end the run.
         failure: A sentence on why the best point is no answer. It makes `success` false.
         notes: Sentences to add to the result's message.
+
+    Under `noisy=True`:
+        recommended: The point that a search takes for the best, if it has an opinion.
+        estimate: What the run returns, in place of the luckiest draw.
+        assessed_at: The count of evaluations at which the last estimate must begin.
+        noiseless: Whether replicates have all been equal, so that the usual searches run.
     """
 
     def __init__(self, domain: Domain) -> None:
@@ -55,6 +49,7 @@ class RunState:
         self.max_generations: int | None = None
         self.patience: int | None = None
         self.open_ended = False
+        self.end, self.target = math.inf, -math.inf
         self.nfev = self.generation = self.told = self.under_way = 0
         self.workers = 1
         self.best_x: Floats = domain.low.copy()
@@ -66,15 +61,21 @@ class RunState:
         self.log = Log(dim)
         self.roughness = Roughness()
         self.polished = math.inf
-        self.estimate: Estimate | None = None
         self.stop: str | None = None
         self.failure: str | None = None
         self.notes: list[str] = []
+        self.recommended: Floats | None = None
+        self.estimate: Estimate | None = None
+        self.assessed_at, self.noiseless = math.inf, False
 
     @property
     def remaining(self) -> float:
         """How many more evaluations `max_evals` allows."""
         return math.inf if self.max_evals is None else self.max_evals - self.nfev - self.under_way
+
+    @property
+    def until_assessed(self) -> float:
+        return self.assessed_at - self.nfev - self.under_way
 
     @property
     def progress(self) -> float | None:

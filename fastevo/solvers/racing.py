@@ -1,0 +1,106 @@
+"""Evaluates points again and again, to tell what they are worth and which is the best."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from fastevo._typing import Floats
+from fastevo.search import noise
+from fastevo.search.noise import Estimate
+from fastevo.search.task import Steps, Task
+
+LEAST_REPLICATES = 2
+
+
+class Tally:
+    """The evaluations of one point."""
+
+    def __init__(self, task: Task, x: Floats) -> None:
+        self.x, self.count = x, 0
+        self._state, self._tolerance = task.state, task.domain.equality_tol
+        self._values: list[Floats] = [np.empty(0)]
+        self._constraints: list[Floats] = []
+        self._residuals: list[Floats] = []
+
+    def add(self, task: Task, rows: slice) -> None:
+        """Takes rows of the task's last batch."""
+        last = task.last
+        usable = np.isfinite(last.values[rows])
+        if len(last.constraints):
+            usable &= np.isfinite(last.violations[rows])
+        self.count += len(usable)
+        if not usable.any():
+            return
+        self._values.append(last.values[rows][usable])
+        for kept, new in (self._constraints, last.constraints), (self._residuals, last.residuals):
+            if len(new):
+                kept.append(new[rows][usable])
+                compare(task, kept[-1], kept[0][0])
+        compare(task, self._values[-1], self._values[1][0])
+
+    def estimate(self, bound: float = math.inf) -> Estimate:
+        values, maxcv, residuals = np.concatenate(self._values), 0.0, None
+        if self._constraints:
+            means, equality = noise.mean(np.concatenate(self._constraints)), self._state.equality
+            sizes = np.where(equality, np.abs(means), means)
+            maxcv = float(sizes.max()) if (sizes > self._tolerance * equality).any() else 0.0
+        if self._residuals:
+            residuals = noise.mean(np.concatenate(self._residuals))
+        return Estimate(self.x, values, self.count - len(values), maxcv, residuals, bound)
+
+    def standing(self) -> tuple[float, float]:
+        """Lower is better."""
+        found = self.estimate()
+        return found.defect, noise.winsorised(found.values).mean() if len(found.values) else 0.0
+
+
+def compare(task: Task, values: Floats, again: Floats | float) -> None:
+    """Tells the run if the same points have given other values."""
+    state = task.state
+    if not state.roughness.random and noise.differ(*np.broadcast_arrays(values, again)):
+        state.roughness.random, state.noiseless = True, False
+
+
+def replicate(task: Task, tallies: Sequence[Tally], count: int) -> Steps[None]:
+    """Evaluates each point so many more times, in one batch."""
+    points = np.tile([each.x for each in tallies], (count, 1))
+    yield points
+    for row, each in enumerate(tallies):
+        each.x = points[row].copy()  # the run may have moved it onto linear constraints
+        each.add(task, slice(row, None, len(tallies)))
+
+
+def race(
+    task: Task,
+    points: Sequence[Floats],
+    allowance: int,
+    errors: float = noise.SIGNIFICANT,
+    most_rounds: float = math.inf,
+) -> Steps[int]:
+    """Which point is the best, by Karnin, Koren and Somekh's sequential halving.
+
+    The first is the favourite. It runs in every round, and loses only by so many standard `errors`.
+    Those at the end of the list are left out if `allowance` evaluations are too few for all.
+    """
+    count = len(points)
+    while count > 1 and allowance < LEAST_REPLICATES * count * _rounds(count, most_rounds):
+        count -= 1
+    if count < 2 or most_rounds < 1:
+        return 0
+    favourite, *rivals = tallies = [Tally(task, x) for x in points[:count]]
+    for left in range(_rounds(count, most_rounds), 0, -1):
+        each = allowance // (left * (len(rivals) + 1))
+        yield from replicate(task, [favourite, *rivals], each)
+        allowance -= each * (len(rivals) + 1)
+        rivals = sorted(rivals, key=Tally.standing)[: (len(rivals) + 1) // 2]
+    rival, held = rivals[0].estimate(), favourite.estimate()
+    if rival.defect or held.defect:
+        upset = rival.defect < held.defect
+    else:
+        upset = noise.clearly_lower(rival.values, held.values, errors)
+    return tallies.index(rivals[0]) if upset else 0
+
+
+def _rounds(count: int, most: float) -> int:
+    return int(min(most, max(1, math.ceil(math.log2(count - 1)))))
