@@ -223,7 +223,8 @@ class NoisyStrategy:
 
     def _keys(self, drawn: Floats, points: Floats, values: Floats, constraints: Floats) -> Floats:
         """What to select by: the rank of the Lagrangian, plus a penalty for lying outside."""
-        outside = (((drawn - points[:, self._at]) / self.gaussian.deviations) ** 2).sum(axis=1)
+        moved = (drawn - points[:, self._at]) / self.gaussian.deviations
+        outside = moved**2 @ ~self._task.domain.unordered[self._at]
         if constraints.shape[1] and (finite := np.isfinite(values)).any():
             equality, tolerance = self._task.state.equality, self._task.domain.equality_tol
             excess = np.where(equality, constraints * (abs(constraints) > tolerance), 0)
