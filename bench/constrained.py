@@ -1,14 +1,20 @@
-"""Scores a method on constrained problems: CEC 2006, and the catalogue's six.
+"""Scores a method on constrained problems: CEC 2006, the catalogue's six, and bbob-constrained.
 
 A CEC 2006 run succeeds when it is feasible, with equalities within 1e-4, and within 1e-4 of the
 best known value, in 500,000 evaluations. A catalogue run must be feasible and within 1e-6 of the
 optimum, relative to its size, in 50,000. A run ends when it succeeds.
+
+`coco` gives the score of bbob.py on COCO's bbob-constrained in 5 variables, from the best feasible
+value in 2,000 evaluations; `--method slsqp` is SciPy's, with restarts. `time` gives the processor
+time of whole runs on the catalogue's problems.
 """
 
 import argparse
+import time
 from functools import partial
 
 import numpy as np
+from coco_suites import score_suite
 from scipy.optimize import NonlinearConstraint
 
 import fastevo
@@ -56,6 +62,17 @@ def catalogue(chosen: list[str]) -> dict[str, object]:
     }
 
 
+def time_runs(method: str, seeds: range, max_evals: int | None) -> None:
+    total = 0.0
+    for problem in map(fastevo.problems.get, catalogue([])):
+        start = time.process_time()
+        for seed in seeds:
+            fastevo.minimize(problem, method=method, max_evals=max_evals, rng=seed, progress=False)
+        total += (seconds := (time.process_time() - start) / len(seeds))
+        print(f"{problem.name:18}{seconds:7.3f} s a run")
+    print(f"{'all':18}{total:7.3f} s")
+
+
 SUITES = {"cec2006": (cec2006, 500_000), "catalogue": (catalogue, 50_000)}
 
 
@@ -63,7 +80,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("suite", choices=SUITES)
+    parser.add_argument("suite", choices=[*SUITES, "coco", "time"])
     parser.add_argument("problems", nargs="*", help="such as g01 (default: the whole suite)")
     parser.add_argument("--method", default="auto")
     parser.add_argument("--runs", type=int, default=25)
@@ -71,9 +88,16 @@ def main() -> None:
     parser.add_argument("--max-evals", type=int, help="in place of the suite's budget")
     options = parser.parse_args()
 
+    seeds = range(options.first_seed, options.first_seed + options.runs)
+    if options.suite == "time":
+        return time_runs(options.method, seeds, options.max_evals)
+    if options.suite == "coco":
+        instances, budget = [seed + 1 for seed in seeds], options.max_evals or 2000
+        return score_suite(
+            "bbob-constrained", options.method, 5, instances, budget, options.problems
+        )
     load, budget = SUITES[options.suite]
     common = {"method": options.method, "max_evals": options.max_evals or budget, "progress": False}
-    seeds = range(options.first_seed, options.first_seed + options.runs)
     print(f"{'problem':18}{'feasible':>9}{'solved':>8}{'mean evals':>12}{'most':>9}")
     means = []
     for name, solve in load(options.problems).items():
@@ -85,6 +109,7 @@ def main() -> None:
         if len(spent) >= 0.9 * options.runs:
             means.append(np.mean(spent))
     print(f"{len(means)} solved in 9 runs of 10 or more; their means add up to {sum(means):,.0f}")
+    return None
 
 
 if __name__ == "__main__":

@@ -1,15 +1,15 @@
 """Constraints in each form that users write, brought to one: `g(x) <= 0` and `h(x) = 0`."""
 
 import reprlib
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastevo._checks import check_choice, check_keywords
-from fastevo._typing import Floats, Indices
+from fastevo._checks import check_choice
+from fastevo._typing import Flags, Floats, Indices
 from fastevo.evaluation.named import ByName
 from fastevo.search.domain import LinearRows
 from fastevo.space.declared import Variables
@@ -58,7 +58,6 @@ def _linear(name: str, given: Any, dim: int) -> Constraint:
 
 
 def _from_dict(name: str, given: Mapping[str, Any]) -> Constraint:
-    check_keywords(name, given, ["type", "fun", "args", "jac"])
     kind = check_choice(f"type of {name}", str(given.get("type")).lower(), ["ineq", "eq"])
     if not callable(given.get("fun")):
         raise TypeError(f"{name} needs a function under 'fun'")
@@ -93,20 +92,76 @@ def read_constraints(given: Any, variables: Variables, batch: bool) -> list[Cons
     """Checks the `constraints` argument."""
     if given is None:
         return []
-    if not isinstance(given, list | tuple):
-        return [_read("constraints", given, variables, batch)]
-    return [_read(f"constraints[{i}]", each, variables, batch) for i, each in enumerate(given)]
+    single = isinstance(given, Mapping | str) or callable(given) or hasattr(given, "lb")
+    if single or not isinstance(given, Iterable):
+        named = {"constraints": given}
+    else:
+        named = {f"constraints[{i}]": each for i, each in enumerate(given)}
+    found = [_read(name, each, variables, batch) for name, each in named.items()]
+    return _with_implied_equalities(found, variables.dim)
+
+
+def _rows_of(constraint: Constraint, dim: int) -> tuple[Floats, Floats, Floats] | None:
+    """The matrix and the limits of one that was given as a `LinearConstraint` or as `Bounds`."""
+    fun: Any = constraint.fun
+    if fun is not np.asarray and getattr(fun, "func", None) is not _products:
+        return None
+    matrix = np.eye(dim) if fun is np.asarray else fun.args[0]
+    if len(constraint.low) not in {1, len(matrix)}:  # the first evaluation explains
+        return None
+    low, high = (np.broadcast_to(side, len(matrix)) for side in (constraint.low, constraint.high))
+    return matrix, low, high
+
+
+def _with_implied_equalities(constraints: list[Constraint], dim: int) -> list[Constraint]:
+    """Linear inequalities that leave each other no room become equalities, with their tolerance.
+
+    Examples are `a @ x <= b` beside `a @ x >= b`, and supplies that just cover the demands.
+    """
+    if (rows := linear_rows(constraints, dim)) is None or len(rows.low) < 2:
+        return constraints
+    at_high, at_low = np.split(_tight_sides(rows), 2)
+    low, high = np.where(at_high, rows.high, rows.low), np.where(at_low, rows.low, rows.high)
+    changed, start = [], 0
+    for each in constraints:
+        if block := _rows_of(each, dim):
+            own = slice(start, start := start + len(block[0]))
+            each = replace(each, low=low[own], high=high[own])
+        changed.append(each)
+    return changed
+
+
+def _tight_sides(rows: LinearRows) -> Flags:
+    """Which sides, the high ones first, have a positive weight in a sum that reads 0 <= 0."""
+    sides = np.column_stack(
+        [np.vstack([rows.matrix, -rows.matrix]), np.append(rows.high, -rows.low)]
+    )
+    tight, finite = np.zeros(len(sides), dtype=bool), np.isfinite(sides[:, -1])
+    if (rows.low == rows.high).all():
+        return tight
+    from scipy.optimize import linprog
+
+    terms = sides[finite].T / (np.abs(sides[finite, :-1]).max(axis=1, initial=0.0) + 1e-300)
+    count = terms.shape[1]
+    if not count or not np.abs(terms).max() < 1e15:
+        return tight
+    # Each weight is the sum of a part up to 1, which is rewarded, and a free one.
+    parts = linprog(
+        np.repeat([-1.0, 0.0], count),
+        A_eq=np.hstack([terms, terms]),
+        b_eq=np.zeros(len(terms)),
+        bounds=[(0, 1)] * count + [(0, None)] * count,
+    ).x
+    if parts is not None:
+        weights = parts[:count] + parts[count:]
+        weights[weights < 0.5] = 0.0
+        tight[finite] = weights * (np.abs(terms @ weights) <= 1e-12 * np.abs(terms) @ weights).all()
+    return tight
 
 
 def linear_rows(constraints: Sequence[Constraint], dim: int) -> LinearRows | None:
     """Those of the constraints that were given as a `LinearConstraint` or as `Bounds`."""
-    blocks = []
-    for each in constraints:
-        if each.fun is np.asarray or getattr(each.fun, "func", None) is _products:
-            matrix = np.eye(dim) if each.fun is np.asarray else each.fun.args[0]  # type: ignore[attr-defined]
-            if len(each.low) in {1, len(matrix)}:  # otherwise the first evaluation explains
-                limits = (np.broadcast_to(side, len(matrix)) for side in (each.low, each.high))
-                blocks.append((matrix, *limits))
+    blocks = [block for each in constraints if (block := _rows_of(each, dim))]
     if not blocks:
         return None
     matrix, low, high = map(np.concatenate, zip(*blocks, strict=True))

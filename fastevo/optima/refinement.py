@@ -19,8 +19,7 @@ from fastevo.optima.taboo import Taboo
 from fastevo.optima.tolerances import Tolerances
 from fastevo.search import integers
 from fastevo.search.task import INFEASIBLE, Search, Task
-from fastevo.solvers import cma_es
-from fastevo.solvers.scipy_bridge import slsqp
+from fastevo.solvers import cma_es, sqp
 
 SETTLED, ROUGH, STOPPED = int(State.SETTLED), int(State.ROUGH), int(State.STOPPED)
 MOST_UNCERTAINTY = 1e-3
@@ -281,16 +280,16 @@ class Refiner:
     def _follow_constraints(self, wave: Wave, rows: Indices) -> Search:
         if self.follows_constraints:
             for row in rows:
-                yield from self._slsqp(wave, row)
+                yield from self._sqp(wave, row)
 
-    def _slsqp(self, wave: Wave, row: int) -> Search:
+    def _sqp(self, wave: Wave, row: int) -> Search:
         """It has settled unless a random point close by is better still."""
         task, tolerances = self.task, self.tolerances
         allowance = self.remaining - ARCHIVE_PROBES * len(wave.scores) - (count := 4 * task.dim + 8)
         if allowance < count or wave.scores[row] == math.inf:
             return
         before, most = task.spent, min(allowance, (task.dim + 1) * (50 + 5 * task.dim))
-        x, score = yield from slsqp.refine(task, wave.points[row], most, tolerances.goal)
+        x, score = yield from sqp.refine(task, wave.points[row], most, tolerances.goal)
         if score < wave.scores[row]:
             wave.points[row], wave.scores[row] = x, score
         if score < INFEASIBLE and task.spent - before + count < allowance:

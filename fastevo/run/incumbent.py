@@ -75,7 +75,8 @@ class Incumbent:
             width, equalities = self.columns = outcome.constraints.shape[1], outcome.equalities
             if not state.constrained:
                 state.constrained, state.equality = True, np.arange(width) >= width - equalities
-            violations = scoring.violations(outcome.constraints, equalities, setup.equality_tol)
+            excess = outcome.constraints - state.allowed
+            violations = scoring.violations(excess, equalities, setup.equality_tol)
             measured.constraints, measured.violations = outcome.constraints, violations
         elif self.columns:
             measured.constraints = np.full((count, self.columns[0]), np.nan)

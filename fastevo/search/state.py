@@ -30,6 +30,7 @@ class RunState:
         log: The evaluations of all searches.
 
     Searches set these:
+        allowed: By how much each inequality may be missed: 0, unless it is half of an equality.
         roughness: How far the values can be trusted.
         polished: A best score at or above this needs no polish.
         stop: The value of a `Stop`, to end the run.
@@ -58,6 +59,7 @@ class RunState:
         self.x0_scores: Floats = np.empty(0)
         self.x0_taken = self.constrained = False
         self.equality: Flags = np.zeros(0, dtype=bool)
+        self.allowed: Floats | float = 0.0
         self.log = Log(dim)
         self.roughness = Roughness()
         self.polished = math.inf

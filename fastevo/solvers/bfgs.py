@@ -62,7 +62,7 @@ def descend(
     """Descends from each point, side by side, for about `allowance` evaluations at most.
 
     Returns where they ended, the scores there, and the curvature that the best one learnt. An
-    infeasible point counts as a wall: under constraints, use `slsqp.refine`.
+    infeasible point counts as a wall: under constraints, use `sqp.refine`.
     """
     state, end = task.state, task.spent + allowance
     best, known = int(scores.argmin()), (state.best_x, state.best_score)

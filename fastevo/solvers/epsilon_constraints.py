@@ -5,7 +5,7 @@ import numpy as np
 from fastevo._typing import Floats
 from fastevo.search.task import Steps, Task
 from fastevo.solvers.finite_differences import Stencil
-from fastevo.solvers.scipy_bridge.slsqp import MOST_SLSQP_VARIABLES
+from fastevo.solvers.sqp import MOST_SQP_VARIABLES
 
 TOLERANT_SHARE = 0.5
 """The share of a run after which ε is 0."""
@@ -28,9 +28,9 @@ class Level:
         start = np.sort(task.last.violations)[len(scores) // 5]
         self._start = float(start) if np.isfinite(start) else 0.0
         self._repairs = (
-            task.state.equality.any()
+            (task.state.equality.any() or np.any(task.state.allowed))
             and not task.integer.all()
-            and task.dim <= MOST_SLSQP_VARIABLES
+            and task.dim <= MOST_SQP_VARIABLES
         )
 
     def _read(self, scores: Floats) -> Floats:

@@ -4,16 +4,17 @@ import numpy as np
 
 from fastevo.search.combinators import limited
 from fastevo.search.task import Search, Task
-from fastevo.solvers import ecnoise
+from fastevo.solvers import ecnoise, mixed_integer, sqp
 from fastevo.solvers.bfgs import MOST_BFGS_VARIABLES, descend, unknown_curvature
-from fastevo.solvers.scipy_bridge import minimizers, slsqp
+from fastevo.solvers.scipy_bridge import minimizers
 from fastevo.solvers.scipy_bridge.callback_thread import Evaluate, inverted
 from fastevo.solvers.scipy_bridge.scaled_problem import LocalProblem
 
 
 def reserve(task: Task) -> int:
     """How many evaluations before the end of the budget the polish should begin."""
-    free = int(np.count_nonzero(~task.integer))
+    moves_integers = mixed_integer.applies(task.domain)
+    free = task.dim if moves_integers else int(np.count_nonzero(~task.integer))
     if not free:
         return 0
     wanted = (free + 3) * (100 + 10 * min(free, 40))
@@ -26,14 +27,17 @@ def reserve(task: Task) -> int:
 
 
 def polish(task: Task, allowance: int) -> Search:
-    """Refines the best point with at most `allowance` evaluations. Integer variables stay fixed."""
+    """Refines the best point with at most `allowance` evaluations."""
+    end = task.spent + allowance
+    if mixed_integer.applies(task.domain) and np.isfinite(task.state.best_score):
+        yield from mixed_integer.polish(task, allowance)
+        allowance = end - task.spent
     if task.integer.all() or not np.isfinite(task.state.best_score):
         return
-    end = task.spent + allowance
     yield from limited(ecnoise.update(task, task.state.best_x, task.state.best_score), allowance)
     allowance = end - task.spent
     if task.state.constrained:
-        yield from slsqp.refine(task, task.state.best_x, allowance)
+        yield from sqp.refine(task, task.state.best_x, allowance)
         return
     dense = task.dim <= MOST_BFGS_VARIABLES
     share = min(allowance // 8, 20 * (task.dim + 1)) if dense else allowance

@@ -8,8 +8,7 @@ from scipy.optimize import NonlinearConstraint, lsq_linear
 
 import fastevo
 from fastevo.algorithms import registry
-from fastevo.solvers import polish
-from fastevo.solvers.scipy_bridge import slsqp
+from fastevo.solvers import polish, sqp
 from fastevo.solvers.scipy_bridge.callback_thread import Halt, inverted
 
 
@@ -90,10 +89,10 @@ def test_a_small_allowance_is_kept(polished, allowance, constraints):
     assert result.nfev <= 10 + allowance
 
 
-@pytest.mark.parametrize("dense", [True, False], ids=["slsqp", "lagrangian"])
+@pytest.mark.parametrize("dense", [True, False], ids=["sqp", "lagrangian"])
 @pytest.mark.parametrize("factor", [1, 1e9])
 def test_it_ends_feasible_on_active_constraints(polished, monkeypatch, dense, factor):
-    monkeypatch.setattr(slsqp, "MOST_SLSQP_VARIABLES", 3 if dense else 2)
+    monkeypatch.setattr(sqp, "MOST_SQP_VARIABLES", 3 if dense else 2)
     constraints = [
         lambda x: (x * x).sum(axis=1) - 3,
         NonlinearConstraint(lambda x: x[0] - x[1], 0, 0),

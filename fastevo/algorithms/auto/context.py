@@ -9,9 +9,8 @@ import numpy as np
 from fastevo._typing import Floats
 from fastevo.search.combinators import Found, best_of, watched
 from fastevo.search.task import Steps, Task
-from fastevo.solvers import bfgs
+from fastevo.solvers import bfgs, sqp
 from fastevo.solvers.bfgs import Curvature, Cutoff
-from fastevo.solvers.scipy_bridge import slsqp
 
 
 def horizon(task: Task) -> float:
@@ -80,7 +79,7 @@ class Context:
         if task.state.constrained:
             points, scores = points.copy(), scores.copy()
             for i, x in enumerate(points):
-                steps = slsqp.refine(task, x, allowance / len(points), task.state.best_score)
+                steps = sqp.refine(task, x, allowance / len(points), task.state.best_score)
                 x, score = yield from watched(steps, self._count_gradient)
                 if score < scores[i]:
                     points[i], scores[i] = x, score

@@ -1,28 +1,31 @@
-"""SciPy's solvers for smooth problems, each run once from the centre of a local problem."""
+"""SciPy's L-BFGS-B, for problems that are too large for dense algebra."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from fastevo._typing import Floats
-from fastevo.search.task import Task
-from fastevo.solvers.scipy_bridge.callback_thread import Halt
+from fastevo.search.combinators import Found
+from fastevo.search.stagnation import stagnant
+from fastevo.search.task import INFEASIBLE, Steps, Task
+from fastevo.solvers.scipy_bridge.callback_thread import Evaluate, Halt, inverted
 from fastevo.solvers.scipy_bridge.scaled_problem import LocalProblem
 
 FAILED = 1e10
 """What a solver is told of a point that has no value."""
+ROUNDS = ((0.3, 1e-8), (0.1, 1e-11), (0.01, 1e-12), (0.001, 1e-12))
+"""Under constraints, each run's scale, as a share of the box, and its tolerance on that scale."""
 
 
 class ScaledProblem:
     """A local problem's functions, each divided by its steepest slope at the centre.
 
-    The `inequalities` are met at 0 and above, which is `margin` inside the user's. With `band`, an
+    The `inequalities` are met at 0 and above, which is `margin` inside the user's. An
     equality is among them twice, as the two edges of its tolerance.
     """
 
-    def __init__(
-        self, task: Task, local: LocalProblem, margin: float = 0.0, band: bool = True
-    ) -> None:
+    def __init__(self, task: Task, local: LocalProblem, margin: float = 0.0) -> None:
         self.local, self.start = local, np.zeros(len(local.low))
         self._first = first = local.values(self.start)
         if not (len(self.start) and np.isfinite(first).all()):
@@ -36,14 +39,13 @@ class ScaledProblem:
             1 + np.flatnonzero(~task.state.equality),
             1 + np.flatnonzero(task.state.equality),
         )
-        banded = equal if band or len(equal) > len(self.start) else equal[:0]
-        self.equal = equal[len(banded) :]
-        self._rows = rows = np.concatenate([plain, banded, banded])
-        upper = np.arange(len(rows)) < len(plain) + len(banded)
+        self._rows = rows = np.concatenate([plain, equal, equal])
+        upper = np.arange(len(rows)) < len(plain) + len(equal)
         self._factors = np.where(upper, -1.0, 1.0) / self._sizes[rows]
         widths = task.domain.equality_tol / self._sizes[rows]
         self._slack = np.maximum(widths - margin, widths / 2)
-        self._slack[: len(plain)] = -margin * (slopes[plain] > 0)
+        allowed = np.broadcast_to(task.state.allowed, len(first) - 1)[plain - 1]
+        self._slack[: len(plain)] = allowed / self._sizes[plain] - margin * (slopes[plain] > 0)
 
     def _values(self, z: Floats) -> Floats:
         values = self.local.values(z)
@@ -61,40 +63,6 @@ class ScaledProblem:
 
     def inequality_slopes(self, z: Floats) -> Floats:
         return self._factors[:, None] * self.local.jacobian(z)[self._rows]
-
-    def equalities(self, z: Floats) -> Floats:
-        return self._values(z)[self.equal] / self._sizes[self.equal]
-
-    def equality_slopes(self, z: Floats) -> Floats:
-        return self.local.jacobian(z)[self.equal] / self._sizes[self.equal, None]
-
-
-def slsqp(problem: ScaledProblem, tolerance: float) -> Floats:
-    """Returns the `z` at which SLSQP ends."""
-    from scipy.optimize import minimize
-
-    local, n = problem.local, len(problem.start)
-    # Given as bounds, the box would make SciPy warn whenever a step leaves it by a rounding error.
-    walls = np.concatenate([np.eye(n), -np.eye(n)])
-    constraints: Any = [
-        {
-            "type": "ineq",
-            "fun": lambda z: np.concatenate(
-                [problem.inequalities(z), z - local.low, local.high - z]
-            ),
-            "jac": lambda z: np.concatenate([problem.inequality_slopes(z), walls]),
-        }
-    ]
-    if len(problem.equal):
-        constraints += [{"type": "eq", "fun": problem.equalities, "jac": problem.equality_slopes}]
-    return minimize(
-        problem.objective,
-        problem.start,
-        jac=problem.gradient,
-        method="SLSQP",
-        constraints=constraints,
-        options={"maxiter": 50 + 5 * n, "ftol": tolerance},
-    ).x
 
 
 def lbfgsb(problem: ScaledProblem, tolerance: float) -> Floats:
@@ -124,3 +92,38 @@ def lbfgsb(problem: ScaledProblem, tolerance: float) -> Floats:
             break
         multipliers, weight = pull, weight * (10 if breach > before / 4 else 1)
     return z
+
+
+def augmented_lagrangian(task: Task, x: Floats, allowance: float) -> Steps[Found]:
+    """Descends from `x` under constraints, and returns the best point that it met and its score."""
+    found = x, math.inf
+
+    def solve(evaluate: Evaluate) -> None:
+        nonlocal found
+        local = LocalProblem(task, evaluate, allowance)
+        try:
+            _rounds(task, local, x)
+        finally:
+            if local.score < math.inf:
+                found = local.x, local.score
+
+    yield from inverted(solve)
+    return found
+
+
+def _rounds(task: Task, local: LocalProblem, x: Floats) -> None:
+    """L-BFGS-B often stops early, misled by its Hessian. A fresh start on a smaller scale goes on.
+
+    It may end as far outside a constraint as its tolerance, so it aims that far inside, and further
+    after a run that ended infeasible.
+    """
+    caution = 2.0
+    for index, (radius, tolerance) in enumerate(ROUNDS):
+        before = local.score
+        local.centre(x, radius, central=index > 1)
+        z = lbfgsb(ScaledProblem(task, local, caution * tolerance), tolerance)
+        x = local.point(z)
+        if index and not local.feasible(z) and local.score < INFEASIBLE:
+            caution *= 300
+        elif index and stagnant(task, local.score, before - local.score, math.inf):
+            return

@@ -1,0 +1,358 @@
+"""Small dense quadratic programs, with or without integers, and with no BLAS.
+
+SciPy has no solver for these. The method is Goldfarb and Idnani's, from "A numerically stable dual
+method for solving strictly convex quadratic programs", with their symbols. It starts at the
+unconstrained minimum and adds violated constraints one by one, so a branch on an integer is just
+one more constraint, at O(n²).
+
+Constraints are numbered with the n bounds first, and then the rows of the matrix. Each has two
+sides, and an equality is one whose sides meet.
+"""
+
+from heapq import heapify, heappop, heappush
+
+import numpy as np
+
+cimport numpy as cnp
+from libc.math cimport INFINITY, copysign, fabs, hypot, rint, sqrt
+from libc.stdint cimport uint8_t
+from libc.string cimport memcpy, memset
+from numpy cimport ndarray
+
+from .arrays cimport columns, doubles, flags, indices, new_array, rows
+from .linear cimport add_scaled, combine, dot, scale
+
+cnp.import_array()
+
+# Violations are shares of the size of the point and the limit.
+cdef double MET = 1e-13
+cdef double MET_IF_DEPENDENT = 1e-9  # for a row that is a combination of the active ones
+cdef double DEPENDENT = 1e-22  # the squared share of a row that is outside their span
+cdef double WHOLE = 1e-5
+cdef int SWEEPS = 40
+
+
+cdef class Program:
+    """Minimises ½ xᵀUᵀUx + gᵀx where `low <= [x, matrix @ x] <= high`. `factor` is U.
+
+    It holds one solution at a time.
+    """
+
+    cdef Py_ssize_t n, m, q  # variables, rows, active constraints
+    cdef object _arrays
+    cdef double *U
+    cdef double *A  # with rows of length 1
+    cdef double *J  # its columns, as rows. JJᵀ is the inverse Hessian
+    cdef double *R  # its columns, as rows
+    cdef double *x
+    cdef double *d
+    cdef double *z
+    cdef double *r
+    cdef double *u  # the multipliers of the active constraints
+    cdef double *sides  # 1 for each that is at its low side, or else -1
+    cdef double *norms
+    cdef double *low
+    cdef double *high
+    cdef double *held  # 1 for each constraint that needs no check
+    cdef Py_ssize_t *active
+
+    def __init__(self, ndarray factor, ndarray matrix):
+        cdef Py_ssize_t n = rows(factor), m = rows(matrix), k
+        cdef Py_ssize_t size = (3 * n + m + 6) * n + 4 * (n + m)
+        self.n, self.m = n, m
+        self._arrays = new_array(cnp.NPY_FLOAT64, size), new_array(cnp.NPY_INTP, n)
+        self.U, self.active = doubles(self._arrays[0], size), indices(self._arrays[1], n)
+        self.J, self.R, self.A = self.U + n * n, self.U + 2 * n * n, self.U + 3 * n * n
+        self.x = self.A + m * n
+        self.d, self.z, self.r = self.x + n, self.x + 2 * n, self.x + 3 * n
+        self.u, self.sides, self.norms = self.x + 4 * n, self.x + 5 * n, self.x + 6 * n
+        self.low, self.high = self.norms + n + m, self.norms + 2 * (n + m)
+        self.held = self.high + n + m
+        memcpy(self.U, doubles(factor, n * n), n * n * sizeof(double))
+        matrix = cnp.PyArray_GETCONTIGUOUS(matrix)
+        memcpy(self.A, doubles(matrix, m * n), m * n * sizeof(double))
+        for k in range(n):
+            self.norms[k] = 1
+        for k in range(m):
+            self.norms[n + k] = sqrt(dot(self.A + k * n, self.A + k * n, n)) or 1.0
+            scale(self.A + k * n, 1 / self.norms[n + k], n)
+
+    cdef inline double _along(self, Py_ssize_t k, const double *v) noexcept:
+        return v[k] if k < self.n else dot(self.A + (k - self.n) * self.n, v, self.n)
+
+    cdef int _pose(self, ndarray low, ndarray high) except -1:
+        cdef Py_ssize_t count = self.n + self.m, k
+        cdef const double *lo = doubles(low, count)
+        cdef const double *hi = doubles(high, count)
+        for k in range(count):
+            self.low[k], self.high[k] = lo[k] / self.norms[k], hi[k] / self.norms[k]
+        return 0
+
+    cdef void _start(self, const double *g) noexcept:
+        """Goes to the unconstrained minimum, where J is the inverse of U."""
+        cdef Py_ssize_t n = self.n, i, j
+        cdef double *column
+        self.q = 0
+        memset(self.J, 0, n * n * sizeof(double))
+        memset(self.held, 0, (n + self.m) * sizeof(double))
+        for j in range(n):
+            column = self.J + j * n
+            column[j] = 1
+            for i in range(j):
+                if self.U[i * n + j] != 0:
+                    add_scaled(column, -self.U[i * n + j], self.J + i * n, column, i + 1)
+            scale(column, 1 / self.U[j * n + j], j + 1)
+            self.d[j] = -dot(column, g, n)
+        combine(self.d, self.J, n, n, self.x)
+
+    cdef bint _settle(self) noexcept:
+        """Adds the most violated constraint until none is left. Returns whether that worked."""
+        cdef Py_ssize_t k, p
+        cdef double worst, side = 0, value, size
+        for _ in range(50 + 5 * (self.n + self.m)):
+            p, worst, size = -1, 0, sqrt(dot(self.x, self.x, self.n))
+            if not size < INFINITY:
+                return False
+            for k in range(self.n + self.m):
+                if not self.held[k]:
+                    value = self._along(k, self.x)
+                    if self.low[k] - value > worst:
+                        p, worst, side = k, self.low[k] - value, 1
+                    elif value - self.high[k] > worst:
+                        p, worst, side = k, value - self.high[k], -1
+            if worst <= MET * size:
+                return True
+            if not self._add(p, side, MET_IF_DEPENDENT * size):
+                return False
+        return False
+
+    cdef inline double _shortfall(self, Py_ssize_t k, double side) noexcept:
+        return side * ((self.low[k] if side > 0 else self.high[k]) - self._along(k, self.x))
+
+    cdef bint _add(self, Py_ssize_t p, double side, double negligible) noexcept:
+        """Their step 2: moves until constraint p is met, and drops those in its way."""
+        cdef Py_ssize_t n = self.n, q, i, leaving
+        cdef double *d = self.d
+        cdef double *r = self.r
+        cdef double t1, t2, t, outside, shortfall, multiplier = 0
+        while True:
+            q, shortfall = self.q, self._shortfall(p, side)
+            for i in range(n):
+                r[i] = d[i] = side * self._along(p, self.J + i * n)
+            outside = dot(d + q, d + q, n - q)
+            t1, leaving = INFINITY, -1
+            t2 = shortfall / outside if outside > DEPENDENT * dot(d, d, n) else INFINITY
+            if t2 == INFINITY and multiplier == 0 and shortfall <= negligible:
+                self.held[p] = 1
+                return True
+            for i in range(q - 1, -1, -1):
+                r[i] /= self.R[i * n + i]
+                add_scaled(r, -r[i], self.R + i * n, r, i)
+                if r[i] > 0 and self.u[i] / r[i] < t1:
+                    t1, leaving = self.u[i] / r[i], i
+            t = t2 if t2 <= t1 else t1
+            if not t < INFINITY:
+                return False
+            add_scaled(self.u, -t, r, self.u, q)
+            multiplier += t
+            if t2 < INFINITY:
+                combine(d + q, self.J + q * n, n - q, n, self.z)
+                add_scaled(self.x, t, self.z, self.x, n)
+            if t2 <= t1:
+                self.active[q], self.sides[q], self.u[q], self.held[p] = p, side, multiplier, 1
+                self._append_column(sqrt(outside))
+                self._undo_drift()
+                return True
+            self._drop(leaving)
+
+    cdef void _append_column(self, double length) noexcept:
+        """A Householder reflection of J's free columns turns d into the next column of R."""
+        cdef Py_ssize_t n = self.n, q = self.q, i
+        cdef double *d = self.d
+        length = copysign(length, d[q])
+        add_scaled(self.z, length, self.J + q * n, self.z, n)
+        d[q] += length
+        for i in range(q, n):
+            if d[i] != 0:
+                add_scaled(self.J + i * n, -d[i] / (length * d[q]), self.z, self.J + i * n, n)
+        d[q] = -length
+        memcpy(self.R + q * n, d, (q + 1) * sizeof(double))
+        self.q += 1
+
+    cdef void _undo_drift(self) noexcept:
+        """Returns to the active constraints. A far unconstrained minimum leaves large errors."""
+        cdef Py_ssize_t n = self.n, i
+        for i in range(self.q):
+            self.r[i] = self._shortfall(self.active[i], self.sides[i])
+            self.r[i] = (self.r[i] - dot(self.R + i * n, self.r, i)) / self.R[i * n + i]
+        combine(self.r, self.J, self.q, n, self.z)
+        add_scaled(self.x, 1, self.z, self.x, n)
+
+    cdef void _drop(self, Py_ssize_t leaving) noexcept:
+        """Takes a column out of R, which Givens rotations make triangular again."""
+        cdef Py_ssize_t n = self.n, i, j
+        cdef double *R = self.R
+        cdef double *J = self.J
+        cdef double length, c, s
+        self.held[self.active[leaving]] = 0
+        self.q -= 1
+        for i in range(leaving, self.q):
+            self.active[i], self.sides[i] = self.active[i + 1], self.sides[i + 1]
+            self.u[i] = self.u[i + 1]
+            memcpy(R + i * n, R + (i + 1) * n, (i + 2) * sizeof(double))
+        for i in range(leaving, self.q):
+            length = hypot(R[i * n + i], R[i * n + i + 1])
+            c, s = R[i * n + i] / length, R[i * n + i + 1] / length
+            for j in range(i * n + i, self.q * n, n):
+                R[j], R[j + 1] = c * R[j] + s * R[j + 1], c * R[j + 1] - s * R[j]
+            for j in range(i * n, i * n + n):
+                J[j], J[j + n] = c * J[j] + s * J[j + n], c * J[j + n] - s * J[j]
+
+    cdef double _value(self, const double *g) noexcept:
+        cdef Py_ssize_t n = self.n, i
+        for i in range(n):
+            self.z[i] = dot(self.U + i * n + i, self.x + i, n - i)
+        return 0.5 * dot(self.z, self.z, n) + dot(g, self.x, n)
+
+    cdef ndarray _copy(self, const double *source, Py_ssize_t size):
+        cdef ndarray out = new_array(cnp.NPY_FLOAT64, size)
+        memcpy(doubles(out, size), source, size * sizeof(double))
+        return out
+
+    def solve(self, ndarray gradient, ndarray low, ndarray high):
+        """The minimum, and the rows' multipliers λ, with Hx + g + matrixᵀλ = 0 off the bounds.
+
+        `None` if the constraints cannot be met.
+        """
+        cdef Py_ssize_t i, k
+        self._pose(low, high)
+        self._start(doubles(gradient, self.n))
+        if not self._settle():
+            return None
+        cdef ndarray multipliers = np.zeros(self.m)
+        cdef double *out = doubles(multipliers, self.m)
+        for i in range(self.q):
+            k = self.active[i]
+            if k >= self.n:
+                out[k - self.n] = -self.sides[i] * self.u[i] / self.norms[k]
+        return self._copy(self.x, self.n), multipliers
+
+    cdef Py_ssize_t _most_fractional(self, const uint8_t *integer) noexcept:
+        cdef Py_ssize_t j, chosen = -1
+        cdef double most = WHOLE
+        for j in range(self.n):
+            if integer[j] and fabs(self.x[j] - rint(self.x[j])) > most:
+                chosen, most = j, fabs(self.x[j] - rint(self.x[j]))
+        return chosen
+
+    cdef tuple _node(self, double bound, Py_ssize_t rank, point=None):
+        return bound, rank, self._copy(self.low, self.n), self._copy(self.high, self.n), point
+
+    cdef tuple _split_off(self, Py_ssize_t j, double kept, double way, double bound,
+                          Py_ssize_t rank):
+        """Makes a node of the values of variable j beyond `kept`, and leaves them out here."""
+        cdef tuple node = self._node(bound, rank)
+        doubles(node[2 if way > 0 else 3], self.n)[j] = kept + way
+        (self.high if way > 0 else self.low)[j] = kept
+        return node
+
+    def integer_points(self, ndarray gradient, ndarray low, ndarray high, ndarray integer,
+                       Py_ssize_t effort, Py_ssize_t most_nodes):
+        """Yields the value and the point of one assignment of the integers after another.
+
+        It is a branch and bound: depth first until it has a point, and then best first, so that
+        the best come first. After `effort` nodes it yields those that it has, and ends. Without
+        any, it goes on to `most_nodes`. The integers' bounds must be whole. Returns whether it has
+        yielded all.
+        """
+        cdef Py_ssize_t n = self.n, j, nodes = 0, rank = 0
+        cdef const double *g = doubles(gradient, n)
+        cdef const uint8_t *whole = flags(integer, n)
+        cdef double bound, value, kept, way
+        cdef bint found = False, complete = True
+        self._pose(low, high)
+        cdef list queue = [self._node(-INFINITY, 0)]
+        while queue:
+            bound, _, least, most, point = heappop(queue) if found else queue.pop()
+            memcpy(self.low, doubles(least, n), n * sizeof(double))
+            memcpy(self.high, doubles(most, n), n * sizeof(double))
+            if point is not None:
+                yield bound, point.copy()
+                for j in range(n):
+                    kept = doubles(point, n)[j]
+                    for way in (-1.0, 1.0):
+                        if whole[j] and self.low[j] <= kept + way <= self.high[j]:
+                            rank -= 1
+                            heappush(queue, self._split_off(j, kept, way, bound, rank))
+                continue
+            if nodes >= (effort if found else most_nodes):
+                complete = False
+                continue
+            nodes += 1
+            self._start(g)
+            for _ in range(10 * n + 50):  # a dive in a wide range may never end
+                if not self._settle():
+                    break
+                rank, value, j = rank - 1, self._value(g), self._most_fractional(whole)
+                if j < 0:
+                    for j in range(n):
+                        if whole[j]:
+                            self.x[j] = rint(self.x[j]) + 0.0
+                    if not found:
+                        heapify(queue)
+                    found = True
+                    heappush(queue, self._node(value, rank, self._copy(self.x, n)))
+                    break
+                kept = rint(self.x[j])
+                node = self._split_off(j, kept, copysign(1, self.x[j] - kept), value, rank)
+                self.held[j] = 0
+                if found:
+                    heappush(queue, node)
+                else:
+                    queue.append(node)
+            else:
+                complete = False
+        return complete
+
+
+def rescale(ndarray points, ndarray matrix, ndarray low, ndarray high, ndarray width):
+    """Moves each point, in place, until `low <= [x, matrix @ x] <= high`. Returns which got there.
+
+    It meets one row after another, as iterative proportional fitting does: each variable moves in
+    proportion to its `width` and to the room that it has, so none is pressed onto a bound without
+    need. Weights that add up to more than 1 are divided by their sum.
+    """
+    cdef Py_ssize_t count = rows(points), n = columns(points), m = rows(matrix), i, j, k
+    cdef double *x = doubles(points, count * n)
+    cdef const double *A = doubles(matrix, m * n)
+    cdef const double *lo = doubles(low, n + m)
+    cdef const double *hi = doubles(high, n + m)
+    cdef const double *w = doubles(width, n)
+    cdef ndarray out = new_array(cnp.NPY_BOOL, count), work = new_array(cnp.NPY_FLOAT64, n)
+    cdef uint8_t *met = flags(out, count)
+    cdef double *move = doubles(work, n)
+    cdef const double *a
+    cdef double value, change, size, reach
+    for i in range(count):
+        for _ in range(SWEEPS):
+            met[i] = True
+            for k in range(m):
+                a = A + k * n
+                value, size = dot(a, x, n), 0
+                change = min(max(value, lo[n + k]), hi[n + k]) - value
+                if change == 0:
+                    continue
+                for j in range(n):
+                    size += fabs(a[j] * x[j])
+                    move[j] = hi[j] - x[j] if a[j] * change > 0 else x[j] - lo[j]
+                    move[j] = a[j] * w[j] * min(move[j], w[j])
+                if fabs(change) <= 1e-15 * size:
+                    continue
+                met[i], reach = False, dot(a, move, n)
+                if reach > 0:
+                    for j in range(n):
+                        x[j] = min(max(x[j] + change / reach * move[j], lo[j]), hi[j])
+            if met[i]:
+                break
+        x += n
+    return out

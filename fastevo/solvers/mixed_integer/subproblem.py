@@ -1,0 +1,84 @@
+"""The best integer steps of a model: a quadratic objective under linearised constraints."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fastevo._core import cma
+from fastevo._core.quadratic_program import Program
+from fastevo._typing import Floats
+from fastevo.solvers.mixed_integer.model import Columns, Model
+from fastevo.solvers.scipy_bridge.milp import Rows, solve_linear
+
+FLAT = 1e-6
+"""A curvature below this share of the largest slope or curvature counts as none."""
+MOST_BRANCHED = 100
+"""With more columns than this, the curvature is left out and `milp` works alone."""
+LEAST_FOR_MILP = 12
+"""With fewer columns, a linear problem is solved before `milp` would have started."""
+WORK = 4e6
+"""What one branch and bound may do, as nodes times the cube of the number of columns."""
+NODES = 20, 400
+"""The fewest and the most nodes that this gives."""
+
+
+def best_steps(columns: Columns, model: Model, rows: Rows, exact: bool) -> Iterator[Floats]:
+    """Steps with different integers, about the best first. `exact` allows a costly search."""
+    n, slopes, rows = len(columns.scale), model.slopes[0], _with_options(columns, rows)
+    hessian, found = model.hessian(np.zeros(len(rows.low))), False
+    if not (np.isfinite(hessian).all() and np.isfinite(slopes).all()):
+        return
+    limits = np.append(columns.low, rows.low), np.append(columns.high, rows.high)
+    if n <= MOST_BRANCHED and len(model.slopes) > 1:
+        program, gradient = _convex(columns, slopes, hessian, rows)
+        if relaxed := program.solve(gradient, *limits):
+            hessian = model.hessian(relaxed[1] * _size(columns, slopes, hessian))
+    linear = _size(columns, 0 * slopes, hessian) <= FLAT * _size(columns, slopes, hessian)
+    first = exact and (n > MOST_BRANCHED or (linear and n >= LEAST_FOR_MILP))
+    if first:
+        yield from _by_milp(columns, slopes, rows)
+    if n <= MOST_BRANCHED:
+        program, gradient = _convex(columns, slopes, hessian, rows)
+        nodes = int(np.clip(WORK / n**3, *NODES))
+        for _, step in program.integer_points(gradient, *limits, columns.integer, nodes, nodes):
+            found = True
+            yield step
+    if exact and not (first or found) and n >= LEAST_FOR_MILP:
+        yield from _by_milp(columns, slopes, rows)
+
+
+def _size(columns: Columns, slopes: Floats, hessian: Floats) -> float:
+    """How much the objective changes across the trust region."""
+    scale = columns.scale
+    return max(np.abs(slopes * scale).max(), np.abs(hessian * np.outer(scale, scale)).max(), 1e-300)
+
+
+def _with_options(columns: Columns, rows: Rows) -> Rows:
+    """Adds that a choice takes one new option at most."""
+    groups = np.unique(columns.variable[columns.option])[:, None] == columns.variable
+    added = groups, np.full(len(groups), -np.inf), np.ones(len(groups))
+    return Rows(*(np.concatenate(pair) for pair in zip(rows, added, strict=True)))
+
+
+def _convex(
+    columns: Columns, slopes: Floats, hessian: Floats, rows: Rows
+) -> tuple[Program, Floats]:
+    """A program and its gradient, divided by their size, with negative curvature taken out.
+
+    That changes nothing in the columns of two values, where u² = ±u.
+    """
+    scale, size = columns.scale, _size(columns, slopes, hessian)
+    slopes, hessian = slopes * scale / size, np.nan_to_num(hessian * np.outer(scale, scale) / size)
+    two_valued = columns.integer & (columns.high - columns.low == 1)
+    shifts = max(0.0, -np.linalg.eigvalsh(hessian)[0]) * two_valued
+    slopes -= shifts * (columns.low + columns.high) / (2 * scale)
+    curvatures, axes = np.linalg.eigh(hessian + np.diag(shifts))
+    convex = (axes * np.maximum(curvatures, FLAT / 100)) @ axes.T
+    cma.factorize(convex, factor := np.empty_like(convex))
+    return Program(factor / scale, rows.matrix), slopes / scale
+
+
+def _by_milp(columns: Columns, slopes: Floats, rows: Rows) -> Iterator[Floats]:
+    step, _ = solve_linear(slopes, columns.low, columns.high, columns.integer, rows)
+    if step is not None:
+        yield np.where(columns.integer, step.round(), step)
