@@ -219,6 +219,8 @@ class Descent:
         """Where no step meets the linearised constraints, takes the one that misses them least."""
         at, n = self._at, len(self._free)
         norms = np.linalg.norm(self._J, axis=1)
+        if self._brief and self._violations(at.c)[norms == 0].any():
+            return False  # the integers alone break a constraint
         norms[norms == 0] = np.inf
         loose = np.flatnonzero((self._violations(at.c) > 0) & (norms < np.inf))
         low, high = self._limits(at.c, 0.0, longest)

@@ -70,16 +70,11 @@ def test_an_optimum_beside_a_region_without_values(polished):
     assert polished(fun, [(-3, 3)] * 2).fun < 1e-12
 
 
-def test_integers_stay_fixed(polished):
-    seen = set()
-
-    def fun(x):
-        seen.update(x[:, 0] if len(seen) or len(x) < 10 else [])
-        return ((x - 0.3) ** 2).sum(axis=1)
-
-    result = polished(fun, [(-90, 90), (-1, 1)], integrality=[True, False])
-    assert len(seen) == 1
-    assert result.x[1] == pytest.approx(0.3, abs=1e-6)
+def test_integers_move_too(polished):
+    result = polished(
+        lambda x: ((x - 0.3) ** 2).sum(axis=1), [(-90, 90), (-1, 1)], integrality=[True, False]
+    )
+    assert result.x == pytest.approx([0, 0.3], abs=1e-6)
 
 
 @pytest.mark.parametrize("allowance", [1, 5, 9, 40])
@@ -118,8 +113,6 @@ def test_the_reserve_is_a_small_part_of_the_budget(make_task, budget):
     task = make_task(np.zeros(5), np.ones(5))
     task.state.max_evals = budget
     assert (budget >= 500) <= polish.reserve(task) <= min(budget / 4, 2000)
-    task.integer[:] = True
-    assert polish.reserve(task) == 0
 
 
 def endless(evaluate):

@@ -9,6 +9,18 @@ that the next step goes to the best one that has not been tried.
 import itertools
 import math
 
+import numpy as np
+
+from fastevo._typing import Floats
+from fastevo.search import integers
+from fastevo.search.combinators import Found, best_of, limited
+from fastevo.search.domain import Domain
+from fastevo.search.task import Steps, Task
+from fastevo.solvers import bfgs, linear_constraints, sqp
+from fastevo.solvers.mixed_integer.model import Columns, Model
+from fastevo.solvers.mixed_integer.subproblem import best_steps
+from fastevo.solvers.scipy_bridge.milp import Rows
+
 MOST_COLUMNS = 500
 MOST_KEPT = 2000
 """How many evaluations it remembers for its models."""
@@ -222,7 +234,10 @@ class Descent:
                 return own not in self._solved
             return self._key(x) not in done and (x + 0.0).tobytes() not in self._seen
 
-        points = filter(new, map(columns.decode, best_steps(columns, model, rows, exact)))
+        points = map(
+            columns.decode,
+            best_steps(columns, model, rows, exact, lambda u: new(columns.decode(u))),
+        )
         found = list(
             itertools.islice(
                 points, 1 if self._coupled else SPARE * count if task.state.constrained else count

@@ -12,7 +12,7 @@ POINTS_A_TERM = 2
 """How many of the nearest evaluations are fitted."""
 EXACT = 1e-11
 """A fit whose errors are below this share of the changes is left as it is."""
-RIDGES = 1e-13, 1e-9
+RIDGES = 1e-12, 1e-9
 """On slopes and on curvatures, which stay 0 until the data call for them."""
 
 
@@ -71,11 +71,12 @@ class Model:
         gram += np.diag(np.where(np.arange(len(gram)) < n, *RIDGES) * sizes)
         self._weights = np.zeros((len(gram), changes.shape[1]))
         for count in n, len(gram):  # the curvatures get only what a plane cannot explain
-            inverse = np.linalg.inv(gram[:count, :count])
             for _ in range(2):  # normal equations lose digits, which a second pass wins back
                 residuals = targets - terms @ self._weights
                 residuals *= np.abs(residuals).max(0) > EXACT * np.abs(targets).max(0)
-                self._weights[:count] += inverse @ (terms[:, :count].T @ residuals)
+                if residuals.any():
+                    moments = terms[:, :count].T @ residuals
+                    self._weights[:count] += np.linalg.solve(gram[:count, :count], moments)
 
         self.slopes = np.ascontiguousarray(self._weights[:n].T / self._scale)
 
@@ -85,6 +86,13 @@ class Model:
         half = np.zeros((n, n))
         half[self._first, self._second] = self._weights[n:] @ np.append(1, multipliers)[:count]
         return (half + half.T) / np.outer(self._scale, self._scale)
+
+    def slopes_at(self, step: Floats) -> Floats:
+        n, z, terms = len(step), step / self._scale, np.arange(len(self._first))
+        rates = np.zeros((len(terms), n))
+        rates[terms, self._first] = z[self._second]
+        rates[terms, self._second] += z[self._first]
+        return self.slopes + self._weights[n:].T @ rates / self._scale
 
     @staticmethod
     def points_wanted(n: int) -> int:

@@ -1,6 +1,7 @@
 """The best integer steps of a model: a quadratic objective under linearised constraints."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import TypeAlias
 
 import numpy as np
 
@@ -10,6 +11,11 @@ from fastevo._typing import Floats
 from fastevo.solvers.mixed_integer.model import Columns, Model
 from fastevo.solvers.scipy_bridge.milp import Rows, solve_linear
 
+Wanted: TypeAlias = Callable[[Floats], bool]
+
+MOST_CUTS = 4
+NEGLIGIBLE = 1e-3
+"""A predicted violation gets no cut below this share of the change across the trust region."""
 FLAT = 1e-6
 """A curvature below this share of the largest slope or curvature counts as none."""
 MOST_BRANCHED = 100
@@ -22,8 +28,35 @@ NODES = 20, 400
 """The fewest and the most nodes that this gives."""
 
 
-def best_steps(columns: Columns, model: Model, rows: Rows, exact: bool) -> Iterator[Floats]:
-    """Steps with different integers, about the best first. `exact` allows a costly search."""
+def best_steps(
+    columns: Columns, model: Model, rows: Rows, exact: bool, wanted: Wanted
+) -> Iterator[Floats]:
+    """Steps with different integers that are `wanted`, about the best first.
+
+    While the first breaks the curved model of an inequality, that model's tangent there is added as
+    a cut, as in outer approximation. `exact` allows a costly search.
+    """
+    count = len(model.slopes) - 1
+    limits = np.where(rows.low[:count] == -np.inf, rows.high[:count], np.inf)
+    for _ in range(MOST_CUTS):
+        steps = filter(wanted, _steps(columns, model, rows, exact))
+        if (step := next(steps, None)) is None:
+            return
+        excess, slopes = model.predict(step[None])[0, 1:] - limits, model.slopes_at(step)[1:]
+        broken = excess > NEGLIGIBLE * np.abs(slopes) @ columns.scale
+        if not broken.any():
+            break
+        cuts = slopes[broken], np.full(broken.sum(), -np.inf), (slopes @ step - excess)[broken]
+        rows = _joined(rows, Rows(*cuts))
+    yield step
+    yield from steps
+
+
+def _joined(rows: Rows, more: Rows) -> Rows:
+    return Rows(*(np.concatenate(pair) for pair in zip(rows, more, strict=True)))
+
+
+def _steps(columns: Columns, model: Model, rows: Rows, exact: bool) -> Iterator[Floats]:
     n, slopes, rows = len(columns.scale), model.slopes[0], _with_options(columns, rows)
     hessian, found = model.hessian(np.zeros(len(rows.low))), False
     if not (np.isfinite(hessian).all() and np.isfinite(slopes).all()):
@@ -56,8 +89,7 @@ def _size(columns: Columns, slopes: Floats, hessian: Floats) -> float:
 def _with_options(columns: Columns, rows: Rows) -> Rows:
     """Adds that a choice takes one new option at most."""
     groups = np.unique(columns.variable[columns.option])[:, None] == columns.variable
-    added = groups, np.full(len(groups), -np.inf), np.ones(len(groups))
-    return Rows(*(np.concatenate(pair) for pair in zip(rows, added, strict=True)))
+    return _joined(rows, Rows(groups, np.full(len(groups), -np.inf), np.ones(len(groups))))
 
 
 def _convex(
