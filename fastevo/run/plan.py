@@ -102,7 +102,7 @@ class Plan:
         if setup.polish and not setup.noisy:
             from fastevo.run.polish_schedule import Polish
 
-            scheduler.add(Polish(scheduler))
+            scheduler.add(Polish(scheduler, opens=self._method is not None))
 
     def describe(self) -> dict[str, Any]:
         """The result's `details`."""

@@ -4,7 +4,7 @@ import math
 
 from fastevo.search.scheduler import Contender, Scheduler
 from fastevo.search.task import Search, Task
-from fastevo.solvers import polish
+from fastevo.solvers import magnitudes, polish
 
 FIRST_PAUSE = 200
 """Evaluations a variable before an open-ended run first polishes."""
@@ -14,6 +14,10 @@ SHARE = 4
 """A polish that is not planned from `max_evals` gets one part in so many of the run so far."""
 LEAST = 100
 """Evaluations a variable that the polish after the last generation may spend in any case."""
+OPENING = 500
+"""Evaluations a variable for refining a guess, on half of the budget at most."""
+FIRST_IN_LINE = -1e300
+"""A load that gives way only to the starting points."""
 
 
 class Polish(Contender):
@@ -22,14 +26,19 @@ class Polish(Contender):
     A run that may end at any moment, by time, target or patience, cannot keep its polish for the
     end, so it polishes again and again as it grows. No pause depends on the clock, which a replay
     could not repeat.
+
+    Args:
+        opens: Whether it may also come first, to find the scale in a wide box or fit a guess.
     """
 
     name = "polish"
     closing = True
 
-    def __init__(self, scheduler: Scheduler) -> None:
+    def __init__(self, scheduler: Scheduler, opens: bool = False) -> None:
         super().__init__()
         self._scheduler, self._state = scheduler, scheduler.state
+        fits_guess = scheduler.task.domain.residuals and len(self._state.x0) > 0
+        self._opening = opens and (fits_guess or scheduler.task.scales is not None)
         self._planned_for: tuple[object, ...] = ()
         self._milestone = self._final = math.inf
         self._closed_at: int | None = None
@@ -37,7 +46,7 @@ class Polish(Contender):
     def load(self) -> float:
         state = self._state
         last = state.generations_done and self._closed_at != state.max_generations
-        return -math.inf if self.turns or last else math.inf
+        return -math.inf if self.turns or last else FIRST_IN_LINE if self._opening else math.inf
 
     def due(self) -> float:
         state, task = self._state, self._scheduler.task
@@ -58,13 +67,27 @@ class Polish(Contender):
     def start(self, task: Task) -> Search:
         state, coming = self._state, self._scheduler.coming
         allowance: float = state.nfev // SHARE
+        if self._opening:
+            self._opening = False
+            yield from self._open(task)
+            return
         if state.generations_done:
             allowance, self._closed_at = max(allowance, LEAST * task.dim), state.max_generations
         elif coming > self._final:
             allowance = self._final = math.inf
         else:
             self._milestone = min(GROWTH * coming, coming + (state.patience or math.inf) / 2)
-        allowance = min(allowance, state.remaining)
+        yield from self._polish(task, min(allowance, state.remaining))
+
+    def _open(self, task: Task) -> Search:
+        """Refines the guess, and then any point of another magnitude that beats it."""
+        yield from self._polish(task, min(OPENING * task.dim, task.state.remaining / 2))
+        if task.scales is not None:
+            yield magnitudes.survey(task, task.scales)
+            yield from self._polish(task, min(OPENING * task.dim, task.state.remaining / 2))
+
+    def _polish(self, task: Task, allowance: float) -> Search:
+        state = self._state
         if allowance > 0 and -math.inf < state.best_score < state.polished:
             yield from polish.polish(task, int(allowance))
             state.polished = min(state.polished, state.best_score)

@@ -1,8 +1,43 @@
 """What a run adds for a wide or open box."""
 
+import math
+
 from fastevo.run.arguments import Setup
-from fastevo.search.scheduler import Scheduler
+from fastevo.search.scales import Scales
+from fastevo.search.scheduler import Contender, Scheduler
+from fastevo.search.task import INFEASIBLE, Search, Task
+from fastevo.solvers import magnitudes
+from fastevo.solvers.bfgs import MOST_BFGS_VARIABLES
+
+
+class Magnitudes(Contender):
+    """Checks the scale of a guess or, if none has a value, looks for one. It comes first."""
+
+    def __init__(self, first_task: Task, scales: Scales) -> None:
+        super().__init__()
+        self._first_task, self._scales = first_task, scales
+
+    def load(self) -> float:
+        return math.inf if self.started and not self.turns else -math.inf
+
+    def start(self, task: Task) -> Search:
+        score = task.state.best_score
+        if score == math.inf:
+            yield magnitudes.survey(task, self._scales)
+        elif score < INFEASIBLE and task.dim <= MOST_BFGS_VARIABLES:
+            yield from magnitudes.gauge(task, self._scales, score)
+        self._first_task.focus()
 
 
 def schedule(scheduler: Scheduler, setup: Setup) -> None:
     """Is called once `x0` is evaluated, before the method's contenders are added."""
+    task, state = scheduler.task, scheduler.state
+    guess = state.x0[state.x0_scores.argmin()] if len(state.x0) else None
+    as_published = getattr(setup.settings, "restarts", True) is False
+    if setup.optima is not None or (as_published and guess is None):
+        return
+    scales = Scales(task.domain, guess)
+    if scales.wide.any():
+        task.scales = scales
+        task.focus()
+        scheduler.add(Magnitudes(task, scales))

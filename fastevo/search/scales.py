@@ -6,6 +6,8 @@ is that unit or, if larger, its distance from 0. With a `scale`, the distance co
 
 import numpy as np
 
+from fastevo._core import box
+from fastevo._core.rng import Random
 from fastevo._typing import Floats
 from fastevo.search.domain import Domain
 
@@ -16,13 +18,17 @@ WIDE_UNGUESSED = 1e4
 REACH = 2.0
 """The smallest region reaches so many sizes to each side of its centre."""
 LEAST_RELATIVE = 1e-9
-"""No unit is a smaller share of its origin than this, so that a region holds many doubles."""
+"""No unit is a smaller share of its origin than this, or shrinks to a smaller one of itself."""
+SIGN_CHANGES = 0.1
+"""The chance that a variable of a scattered point has the other sign."""
+MOST_DECADES = 308
 
 
 class Scales:
     """
     Attributes:
         wide: Which variables are open, or have a range far larger than their unit.
+        guessed, start: Whether there is a guess; and that, or else the origin.
         origin, unit: Where distances count from, and the least size.
     """
 
@@ -30,31 +36,56 @@ class Scales:
         self._domain, self._width = domain, domain.high - domain.low
         given, nearest = domain.scale > 0, np.zeros(len(domain.low)).clip(domain.low, domain.high)
         self.origin = nearest if guess is None else np.where(given, guess, nearest)
-        size = np.abs(nearest if guess is None else guess)
+        self.guessed, self.start = guess is not None, self.origin if guess is None else guess
+        size = np.abs(self.start)
         unit = np.where(given, domain.scale, np.where(size > 0, size, 1.0))
         unit = np.maximum(unit, LEAST_RELATIVE * np.abs(self.origin))
         self.unit = np.where(domain.integer, np.maximum(unit, 1.0), unit)
-        ratio = np.where(given, 2 * REACH, WIDE_UNGUESSED if guess is None else WIDE)
-        wide = (self._width / ratio > self.unit) | domain.open_low | domain.open_high
-        self.wide = wide & ~domain.unordered
+        always = given | domain.open_low | domain.open_high
+        self.wide = self._width / (WIDE_UNGUESSED if guess is None else WIDE) > self.unit
+        self.wide = (self.wide | always) & ~domain.unordered
+        self._shrinks = self.wide & ~given & ~domain.integer & (self.origin == 0)
+        self._outgrown = np.where(always, np.inf, self.wide * self._width / WIDE)
 
-    def size(self, x: Floats) -> Floats:
-        return np.maximum(np.abs(x - self.origin), self.unit)
+    def _reach(self, x: Floats, close: bool = False) -> Floats:
+        """Half the width of the smallest region, or infinity where the range has the right size.
+
+        From `close` by, the units shrink if all variables have: the guess was too large.
+        """
+        distances, unit = np.abs(x - self.origin), self.unit
+        if close and 0 < (shrunk := (distances / unit)[self._shrinks].max(initial=0.0)) < 1:
+            unit = np.where(self._shrinks, max(shrunk, LEAST_RELATIVE), 1.0) * unit
+        size = np.maximum(distances, unit)
+        return np.where(size < self._outgrown, REACH * size, np.inf)
 
     def span(self, x: Floats) -> Floats:
         """The widths of the smallest region about `x`, were it clear of the bounds."""
-        return np.where(self.wide, np.minimum(2 * REACH * self.size(x), self._width), self._width)
+        return np.minimum(2 * self._reach(x, close=True), self._width)
 
     def decades(self, x: Floats) -> int:
         """By how many decades a region about `x` must widen to be the whole box."""
-        ratios = np.log10(self._width) - np.log10(REACH * self.size(x))
-        return int(np.ceil(ratios[self.wide].max(initial=0.0)))
+        return int(np.ceil((np.log10(self._width) - np.log10(self._reach(x))).max(initial=0.0)))
 
     def region(self, centre: Floats, decades: float) -> tuple[Floats, Floats]:
         """The limits of a box about `centre`. The variables that are not wide keep their range."""
         domain = self._domain
-        reach = np.where(self.wide, REACH * 10.0**decades * self.size(centre), np.inf)
+        reach = 10.0 ** min(decades, MOST_DECADES) * self._reach(centre, close=not decades)
         low, high = centre - reach, centre + reach
         low = np.where(domain.integer, np.floor(low) - 0.5, low)
         high = np.where(domain.integer, np.ceil(high) + 0.5, high)
         return np.maximum(low, domain.low), np.minimum(high, domain.high)
+
+    def scatter(self, random: Random, centre: Floats, decades: Floats, deviation: float) -> Floats:
+        """Points like `centre`, but each so many `decades` farther from the origin, or nearer.
+
+        Each variable has a log-normal factor of its own, and may change its sign. One that is not
+        wide is uniform in its range.
+        """
+        low, high, shape = self._domain.low, self._domain.high, (len(decades), len(centre))
+        offsets = centre - self.origin
+        flips = random.uniform(np.empty(shape)) < np.where(offsets == 0, 0.5, SIGN_CHANGES)
+        powers = decades[:, None] + deviation * random.normal(np.empty(shape))
+        offsets = np.where(offsets == 0, self.unit, offsets) * 10.0 ** powers.clip(max=MOST_DECADES)
+        points = self.origin + np.where(flips, -offsets, offsets).clip(-self._width, self._width)
+        box.reflect(points, low, high)
+        return np.where(self.wide, points, box.sample(random, low, high, np.empty(shape)))

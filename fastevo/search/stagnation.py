@@ -7,7 +7,6 @@ A method writes one attempt, which returns once it has stalled::
             yield from evolve(task, settings, attempt)
 """
 
-import itertools
 import math
 from collections.abc import Iterator
 
@@ -15,6 +14,8 @@ from fastevo.search.task import INFEASIBLE, Task
 
 LOOKAHEAD = 100
 """A search that is behind must be able to catch up in so many more gains like its last."""
+SETTLING = 8
+"""An attempt that leads the run looks whether its region confines it every so many generations."""
 
 
 def stagnant(
@@ -34,14 +35,15 @@ class Attempt:
 
     Attributes:
         index: How many attempts came before.
+        confined: Whether it ended at the side of its region, which is no restart.
     """
 
     def __init__(self, task: Task, index: int, final: bool) -> None:
-        self.index = index
+        self.index, self.confined = index, False
         self._task, self._final = task, final
         self._record = task.state.best_score if index else math.inf
         self._best = self._checked = math.inf
-        self._waited = 0
+        self._waited = self._generations = 0
 
     def stalled(self, best: float, patience: int) -> bool:
         """Whether to give up. Call it once a generation, with that generation's best score.
@@ -52,6 +54,11 @@ class Attempt:
         if best < self._best:
             self._best = best
         self._waited += 1
+        self._generations += 1
+        if self._generations % SETTLING == 0 and self._best <= self._task.state.best_score:
+            self.confined = self._task.confines(self._task.state.best_x)
+            if self.confined:
+                return True
         if self._final or self._waited < patience:
             return False
         gain = self._checked - self._best
@@ -60,6 +67,13 @@ class Attempt:
 
 
 def attempts(task: Task, restarts: bool | int) -> Iterator[Attempt]:
-    """The attempts of a run. The last that `restarts` allows never stalls."""
-    for index in itertools.count():
-        yield Attempt(task, index, final=restarts is not True and index >= restarts)
+    """The attempts of a run, each in its region. The last that `restarts` allows never stalls."""
+    index = 0
+    task.focus()
+    while True:
+        yield (attempt := Attempt(task, index, final=restarts is not True and index >= restarts))
+        if attempt.confined:
+            task.focus(1)
+        else:
+            index += 1
+            task.widen(index)

@@ -38,6 +38,8 @@ from fastevo.search.scales import Scales
 from fastevo.search.state import RunState
 
 INFEASIBLE = scoring.LOWEST_INFEASIBLE
+EDGE = 0.02
+"""A point within this share of a region from its side presses on it."""
 
 _T = TypeVar("_T")
 Steps: TypeAlias = Generator[Floats, Floats, _T]
@@ -83,9 +85,32 @@ class Task:
         """Makes its box the smallest region about `centre` or the best point, or one wider."""
         if self.scales is not None:
             if centre is None:
-                centre = self.state.best_x
+                found = self.state.best_score < math.inf
+                centre = self.state.best_x if found else self.scales.start
             self.low, self.high = self.scales.region(centre, decades)
             self.width = self.high - self.low
+
+    def widen(self, restarts: int) -> None:
+        """Makes its box the region for a search that has begun so many times before.
+
+        The regions widen by 0, 1, 2, 0, 1, 3, 0, 1, 4 decades and so on, until one is the box.
+        Without a guess, the box is all that the user has said, and it comes in place of each 1.
+        """
+        if self.scales is not None:
+            rounds, phase = divmod(restarts, 3)
+            most = max(self.scales.decades(self.scales.start), 2)
+            if self.scales.guessed:
+                self.focus((0, 1, 2 + rounds % (most - 1))[phase])
+            else:
+                self.focus((0, most, 1 + rounds % (most - 1))[phase])
+
+    def confines(self, x: Floats) -> bool:
+        """Whether `x` presses on a side of its region that is no bound, or has passed one."""
+        if self.scales is None:
+            return False
+        below = (x < self.low + EDGE * self.width) & (self.low > self.domain.low)
+        above = (x > self.high - EDGE * self.width) & (self.high < self.domain.high)
+        return bool((below | above).any())
 
     def span(self, x: Floats) -> Floats:
         """The widths to measure local steps against at `x`."""
@@ -100,6 +125,8 @@ class Task:
         state = self.state
         best = np.argsort(state.x0_scores, kind="stable")[: 0 if state.x0_taken else count]
         state.x0_taken = True
+        if self.scales is not None:
+            best = best[((self.low <= state.x0[best]) & (state.x0[best] <= self.high)).all(axis=1)]
         return state.x0[best], state.x0_scores[best]
 
     def populate(self, count: int) -> Steps[tuple[Floats, Floats]]:

@@ -45,9 +45,9 @@ class Cutoff(NamedTuple):
 
 
 def unknown_curvature(task: Task, radius: float, x: Floats | None = None) -> Curvature:
-    """For a first step of at most `radius` of the box, or of the span at `x`. Integers stay."""
-    width = task.width if x is None else task.span(x)
-    return Curvature(np.diag(radius * width)[~task.integer], 0.0)
+    """For a first step of at most `radius` spans at `x` or the best point. Integers stay."""
+    span = task.span(task.state.best_x if x is None else x)
+    return Curvature(np.diag(radius * span)[~task.integer], 0.0)
 
 
 def descend(

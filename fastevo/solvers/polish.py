@@ -4,11 +4,14 @@ import numpy as np
 
 from fastevo.search.combinators import limited
 from fastevo.search.task import Search, Task
-from fastevo.solvers import ecnoise, mixed_integer, sqp
+from fastevo.solvers import ecnoise, gauss_newton, mixed_integer, sqp
 from fastevo.solvers.bfgs import MOST_BFGS_VARIABLES, descend, unknown_curvature
 from fastevo.solvers.scipy_bridge import minimizers
 from fastevo.solvers.scipy_bridge.callback_thread import Evaluate, inverted
 from fastevo.solvers.scipy_bridge.scaled_problem import LocalProblem
+
+GAUSS_NEWTON_SHARE = 0.75
+"""With large residuals it converges slowly, and the rest of the allowance goes to BFGS."""
 
 
 def reserve(task: Task) -> int:
@@ -35,6 +38,9 @@ def polish(task: Task, allowance: int) -> Search:
     if task.integer.all() or not np.isfinite(task.state.best_score):
         return
     yield from limited(ecnoise.update(task, task.state.best_x, task.state.best_score), allowance)
+    if gauss_newton.applies(task):
+        steps = gauss_newton.fit(task, task.state.best_x, allowance * GAUSS_NEWTON_SHARE)
+        yield from limited(steps, end - task.spent)
     allowance = end - task.spent
     if task.state.constrained:
         yield from sqp.refine(task, task.state.best_x, allowance)

@@ -85,7 +85,7 @@ class Context:
                     points[i], scores[i] = x, score
             return points, scores
         if not isinstance(start, Curvature):
-            start = bfgs.unknown_curvature(task, start)
+            start = bfgs.unknown_curvature(task, start, points[0])
         record = task.state.best_score
         points, scores, curvature = yield from bfgs.descend(
             task, points, scores, start, allowance, cutoff, self.report

@@ -1,8 +1,104 @@
 """How residuals and wide boxes change auto's searches."""
 
-from fastevo.algorithms.auto.portfolio import Members
-from fastevo.search.task import Task
+import math
+from functools import partial
+
+import numpy as np
+
+from fastevo._typing import Floats
+from fastevo.algorithms.auto.context import Context, horizon
+from fastevo.algorithms.auto.portfolio import OPENING, Member, Members, Take
+from fastevo.search.combinators import Found, best_of, watched
+from fastevo.search.task import Steps, Task
+from fastevo.solvers import gauss_newton, magnitudes
+from fastevo.solvers.bfgs import MOST_BFGS_VARIABLES, Cutoff
+
+FIRST = 0.01
+"""The guess is refined before any other search opens."""
+SHARES = {False: 10.0, True: 40.0}
+"""The share of the restarts, without and with residuals. The other searches have about 13."""
+LOOKAHEAD = 50
+"""A restart must be able to catch up in so many more steps like its last."""
+SCATTER = 0.5
+"""The standard deviation, in decades, of the factor on each variable of a restart."""
+SHRINKING = 0.7
+"""The share of restarts that draw their variables towards 0, rather than away from it."""
+CANDIDATES = 3
+"""A restart begins at the best of so many points."""
 
 
 def adapt(task: Task, members: Members) -> Members:
+    fits = gauss_newton.applies(task)
+    if task.scales is not None:
+        members = {
+            name: member._replace(prepare=partial(_widening, member))
+            for name, member in members.items()
+        }
+    if not (fits or task.scales) or task.integer.all() or task.dim > MOST_BFGS_VARIABLES:
+        return members
+    members = {name: member for name, member in members.items() if name != OPENING}
+    members[OPENING] = Member(lambda: _refine_guess, 0, opens=FIRST)
+    members["gauss-newton" if fits else "decades"] = Member(lambda: _restart, SHARES[fits])
     return members
+
+
+def _widening(member: Member) -> Take:
+    """Gives a search wider regions in some of its turns."""
+    take = member.prepare()
+
+    def in_region(context: Context, turn: int) -> Steps[Found]:
+        context.task.widen(turn)
+        return take(context, turn)
+
+    return in_region
+
+
+def _refine_guess(context: Context, turn: int) -> Steps[Found]:
+    """From the guess, even if a random point is better: that is often so on a plateau."""
+    task, state = context.task, context.task.state
+    x, score = state.best_x, state.best_score
+    if len(state.x0) and state.x0_scores.min() < math.inf:
+        x, score = best_of(state.x0, state.x0_scores)
+    if gauss_newton.applies(task):
+        return _fit(context, x, horizon(task), math.inf)
+    return context.refine(x, score, 0.1, horizon(task))
+
+
+def _restart(context: Context, turn: int) -> Steps[Found]:
+    task = context.task
+    points = _starts(task, turn)
+    x, score = best_of(points, (yield points))
+    if gauss_newton.applies(task):
+        return (yield from _fit(context, x, context.descent_budget, LOOKAHEAD))
+    cutoff = Cutoff(LOOKAHEAD, patience=5, radius=0.003)
+    start = x[None], np.array([score])
+    return best_of(*(yield from context.descend(*start, 0.1, horizon(task), cutoff)))
+
+
+def _starts(task: Task, turn: int) -> Floats:
+    """The guess or the best point, at other magnitudes. Later turns range over more decades."""
+    if task.scales is None:
+        return task.sample(CANDIDATES)
+    if not turn:
+        return magnitudes.survey(task, task.scales)
+    random, state = task.random, task.state
+    centre = state.x0[turn % len(state.x0)] if len(state.x0) and turn % 3 != 2 else state.best_x
+    decades = min(2 + turn / 10, max(3, task.scales.decades(centre))) * random.random()
+    decades *= -1 if random.random() < SHRINKING else 1
+    return task.scales.scatter(random, centre, np.full(CANDIDATES, decades), SCATTER)
+
+
+def _fit(context: Context, x: Floats, allowance: float, lookahead: float) -> Steps[Found]:
+    task, end = context.task, context.task.spent + allowance
+
+    def count_jacobian(points: Floats) -> None:
+        if len(points) > 1 or task.dim == 1:
+            context.report()
+
+    steps = gauss_newton.fit(task, x, allowance, lookahead)
+    x, score = yield from watched(steps, count_jacobian)
+    if task.state.constrained:
+        return (yield from context.refine(x, score, 1e-3, context.descent_budget))
+    if task.spent < end:
+        context.lessons.refined = min(context.lessons.refined, score)
+    return x, score
