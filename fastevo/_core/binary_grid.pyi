@@ -5,17 +5,18 @@ def widen(
     random: Random,
     low: Floats,
     width: Floats,
-    rim: float,
+    overhang: float,
     top: float,
     origin: Floats,
     axes: Floats,
     inverse: Floats,
 ) -> None: ...
+def spread(points: Floats, width: Floats, out: Floats) -> float: ...
 def zoom(
     random: Random,
     points: Floats,
     width: Floats,
-    reach: float,
+    deviations: float,
     top: float,
     origin: Floats,
     axes: Floats,

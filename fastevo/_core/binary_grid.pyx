@@ -2,24 +2,30 @@
 `binary_genes`.
 
 `top` is the highest level of a variable. The windows' edges are random, which shifts the grid and
-so changes what one flip of a Gray code can reach.
+so changes what one flip of a Gray code can deviations.
 """
 
 cimport numpy as cnp
+from libc.float cimport DBL_EPSILON
 from libc.math cimport sqrt
 from libc.string cimport memset
 from numpy cimport ndarray
 
 from .arrays cimport columns, doubles, new_array, rows
+from .matmul cimport matmul
 from .rng cimport Random, below, uniform
 from .simd cimport LANES, load, load_n, splat, store, store_n, vec
 
 cnp.import_array()
 
+# A zoom stays open where the points agree, or lie on a line. Its least variance along an axis is
+# the sum of a share of the variable's own, the rounding of its mean, and a guard against underflow.
+cdef double RIDGE = 1e-12, ROUNDING = DBL_EPSILON / 4, LEAST_VARIANCE = 1e-240
 
-def widen(Random random not None, ndarray low, ndarray width, double rim, double top,
+
+def widen(Random random not None, ndarray low, ndarray width, double overhang, double top,
           ndarray origin, ndarray axes, ndarray inverse):
-    """Covers the box, and overhangs each side by a random share of it, up to `rim`."""
+    """Covers the box, and overhangs each side by a random share of it, up to `overhang`."""
     cdef Py_ssize_t dim = rows(low), j
     cdef const double *lo = doubles(low, dim)
     cdef const double *size = doubles(width, dim)
@@ -28,8 +34,8 @@ def widen(Random random not None, ndarray low, ndarray width, double rim, double
     cdef double *per_step = doubles(inverse, dim)
     cdef double before, after
     for j in range(dim):
-        before = rim * uniform(random)
-        after = rim * uniform(random)
+        before = overhang * uniform(random)
+        after = overhang * uniform(random)
         start[j] = lo[j] - before * size[j]
         step[j] = size[j] * ((1 + before + after) / top)
         per_step[j] = 1 / step[j]
@@ -37,7 +43,10 @@ def widen(Random random not None, ndarray low, ndarray width, double rim, double
 
 cdef void standardise(const double *x, Py_ssize_t n, Py_ssize_t dim, const double *width,
                       double *centre, double *offsets, double *variance) noexcept nogil:
-    """Finds the mean, and the offsets from it and their variance as shares of `width`."""
+    """Finds the mean, and the offsets from it and their variance as shares of `width`.
+
+    `offsets` may be `NULL`.
+    """
     cdef Py_ssize_t i, j = 0
     cdef vec first, scale, mean, square, offset
     cdef double share = 1.0 / n
@@ -49,11 +58,30 @@ cdef void standardise(const double *x, Py_ssize_t n, Py_ssize_t dim, const doubl
         mean = mean + first
         for i in range(n):
             offset = (load_n(x + i * dim + j, dim - j) - mean) * scale
-            store_n(offsets + i * dim + j, offset, dim - j)
+            if offsets != NULL:
+                store_n(offsets + i * dim + j, offset, dim - j)
             square = square + offset * offset
         store_n(centre + j, mean, dim - j)
         store_n(variance + j, square * share, dim - j)
         j += LANES
+
+
+def spread(ndarray points, ndarray width, ndarray out):
+    """Fills `out` with each variable's standard deviation as a share of its `width`, never 0.
+
+    Returns their mean.
+    """
+    cdef Py_ssize_t n = rows(points), dim = columns(points), j
+    cdef double *share = doubles(out, dim)
+    cdef double mean = 0
+    if n == 0:
+        raise ValueError("there are no points to measure")
+    # The mean goes where the variance then overwrites it.
+    standardise(doubles(points, n * dim), n, dim, doubles(width, dim), share, NULL, share)
+    for j in range(dim):
+        share[j] = sqrt(share[j] + LEAST_VARIANCE)
+        mean += share[j] / dim
+    return mean
 
 
 cdef inline void add_multiple(double *row, const double *other, double factor,
@@ -63,24 +91,6 @@ cdef inline void add_multiple(double *row, const double *other, double factor,
     while j < size:
         store(row + j, load(row + j) + load(other + j) * factor)
         j += LANES
-
-
-cdef void covary(const double *offsets, Py_ssize_t n, Py_ssize_t dim, Py_ssize_t stride,
-                 double *covariance) noexcept nogil:
-    cdef Py_ssize_t i, j, k
-    cdef const double *row
-    cdef vec even, odd
-    for k in range(dim):
-        j = 0
-        while j < dim:
-            even = load_n(offsets + j, dim - j) * (offsets[k] if n & 1 else 0.0)
-            odd = splat(0.0)
-            for i in range(n & 1, n, 2):
-                row = offsets + i * dim
-                even = even + load_n(row + j, dim - j) * row[k]
-                odd = odd + load_n(row + dim + j, dim - j) * row[dim + k]
-            store(covariance + k * stride + j, (even + odd) * (1.0 / n))
-            j += LANES
 
 
 cdef void factorise(Random random, Py_ssize_t dim, Py_ssize_t stride, const double *least,
@@ -111,9 +121,9 @@ cdef void factorise(Random random, Py_ssize_t dim, Py_ssize_t stride, const doub
             b[p * stride + q] *= pivot
 
 
-def zoom(Random random not None, ndarray points, ndarray width, double reach, double top,
+def zoom(Random random not None, ndarray points, ndarray width, double deviations, double top,
          ndarray origin, ndarray axes, ndarray inverse, ndarray shape):
-    """Surrounds `points`, by `reach` to twice `reach` standard deviations along each axis.
+    """Surrounds `points`, by `deviations` to twice as many standard deviations along each axis.
 
     If `axes` is square, the points are uncorrelated along the new axes; otherwise the axes are the
     variables. `shape` gets the axes in proportion to those deviations, at the scale of `width`.
@@ -136,23 +146,25 @@ def zoom(Random random not None, ndarray points, ndarray width, double reach, do
     cdef double *least = variance + dim
     cdef double *a = least + dim
     cdef double *b = a + dim * stride
-    cdef double mean = 1e-34, before, span, axis
+    cdef double mean = LEAST_VARIANCE, before, span, axis
 
     standardise(x, n, dim, size, start, offsets, variance)
     for j in range(dim):
         mean += variance[j] / dim
-    for j in range(dim):  # a window stays open where the points agree
-        least[j] = 1e-12 * variance[j] + 1e-18 * mean + 1e-34
+        least[j] = RIDGE * variance[j] + (ROUNDING * start[j] / size[j]) ** 2 + LEAST_VARIANCE
     if square:
-        covary(offsets, n, dim, stride, a)
+        memset(a, 0, dim * stride * sizeof(double))
+        matmul(offsets, 1, dim, offsets, dim, n, dim, a, stride)
+        for j in range(dim * stride):
+            a[j] *= 1.0 / n
         for j in range(dim):
             a[j * stride + j] += least[j]
         factorise(random, dim, stride, least, a, b, <Py_ssize_t *> (b + dim * stride))
 
     cdef double to_box = 1 / sqrt(mean)
     for k in range(dim):
-        before = reach * (1 + uniform(random))
-        span = (before + reach * (1 + uniform(random))) / top
+        before = deviations * (1 + uniform(random))
+        span = (before + deviations * (1 + uniform(random))) / top
         if square:
             for j in range(dim):
                 axis = a[k * stride + j] * size[j]

@@ -14,11 +14,11 @@ def best_of_families(
 ) -> Indices: ...
 def keep_best(
     members: Indices,
-    standings: Floats,
+    keys: Floats,
     genes: Words,
     points: Floats,
     scores: Floats,
-    standing: Floats,
+    kept_keys: Floats,
 ) -> Indices: ...
 def danger(
     affinity: Floats, concentration: float, alpha: float, beta: float, out: Floats

@@ -19,6 +19,13 @@ from .sorting cimport sort_indices
 
 cnp.import_array()
 
+cdef double CROSSOVER_DROP = 0.3 / 0.8  # eq. 2's constant, as a share of the paper's pc
+cdef double MOST_MUTATION = 0.5  # eq. 3 has no limit, but this rate already gives random bits
+cdef double TIED = 1e-12  # the relative lead of the best over the mean that is mere rounding
+cdef double SUCCESS = 0.25  # the share of good trials at which a learner's step holds steady
+# As shares of the box. The least only keeps a step from underflowing to 0.
+cdef double LEAST_STEP = 1e-120, MOST_STEP = 0.3
+
 
 def normalise(ndarray scores, double low, double high, double penalty, ndarray out):
     """Maps the scores linearly to `out`: the best to `high`, and the worst finite one to `low`.
@@ -58,13 +65,13 @@ def adapt_rates(ndarray fitness, double pc, double pm, ndarray crossover, ndarra
         top = max(f[i], top)
     mean /= max(n, 1)
     cdef double per_mean = 1 / mean if mean > 0 else 0
-    cdef double per_lead = 1 / (top - mean) if top - mean > 1e-12 * top else 0
-    cdef vec lack, crossing, mutating, crossings = splat(0.0), mutations = splat(0.0)
+    cdef double per_lead = 1 / (top - mean) if top - mean > TIED * top else 0
+    cdef vec shortfall, crossing, mutating, crossings = splat(0.0), mutations = splat(0.0)
     i = 0
     while i < n:
-        lack = vmax(mean - load_n(f + i, n - i), splat(0.0))
-        crossing = pc * (1.0 - 0.375 * vsqrt(lack * per_mean))
-        mutating = vmin(pm * (1.0 + lack * per_lead), splat(max(pm, 0.5)))
+        shortfall = vmax(mean - load_n(f + i, n - i), splat(0.0))
+        crossing = pc * (1.0 - CROSSOVER_DROP * vsqrt(shortfall * per_mean))
+        mutating = vmin(pm * (1.0 + shortfall * per_lead), splat(max(pm, MOST_MUTATION)))
         store_n(cross + i, crossing, n - i)
         store_n(mutate + i, mutating, n - i)
         crossings = crossings + where(first_lanes(n - i), crossing, splat(0.0))
@@ -110,6 +117,7 @@ def preselect(ndarray scores, ndarray parents, ndarray child_scores, Py_ssize_t 
     for i in range(memory):
         member[i] = i
     for i in range(m):
+        # Without branches, which would be mispredicted: the child's row if it wins.
         row = parent[i]
         wins = child[i] < score[row]
         member[count] = row + (n + i - row & -<Py_ssize_t> wins)
@@ -149,20 +157,20 @@ cdef void reorder(double *table, Py_ssize_t size, const Py_ssize_t *row, Py_ssiz
     memcpy(table, spare, n * size * sizeof(double))
 
 
-def keep_best(ndarray members, ndarray standings, ndarray genes, ndarray points, ndarray scores,
-              ndarray standing):
-    """Moves the members of best standing to the top of the pool, and returns their former rows.
+def keep_best(ndarray members, ndarray keys, ndarray genes, ndarray points, ndarray scores,
+              ndarray kept_keys):
+    """Moves the members with the lowest keys to the top of the pool, and returns their former rows.
 
-    `standings` has an entry for each member, and `standing` gets those of the rows that are kept.
+    `keys` has an entry for each member, and `kept_keys` gets those of the rows that are kept.
     """
-    cdef Py_ssize_t count = rows(members), n = rows(standing), total = rows(scores), i
+    cdef Py_ssize_t count = rows(members), n = rows(kept_keys), total = rows(scores), i
     cdef Py_ssize_t dim = columns(points), size = columns(genes)
     cdef const Py_ssize_t *member = indices_below(members, count, total)
-    cdef const double *key = doubles(standings, count)
+    cdef const double *key = doubles(keys, count)
     cdef double *packed = <double *> words(genes, total * size)
     cdef double *x = doubles(points, total * dim)
     cdef double *score = doubles(scores, total)
-    cdef double *kept_key = doubles(standing, n)
+    cdef double *kept_key = doubles(kept_keys, n)
     if n > min(count, total):
         raise ValueError(f"too few members for a population of {n}")
     cdef ndarray kept = new_array(cnp.NPY_INTP, n)
@@ -209,7 +217,7 @@ def clone(ndarray signal, double factor, ndarray out):
 
 
 def adapt_steps(ndarray scores, ndarray learners, ndarray trial_scores, ndarray steps):
-    """Lengthens a learner's step if over a quarter of its trials were no worse; else shortens it.
+    """Lengthens a learner's step if over SUCCESS of its trials were no worse; else shortens it.
 
     Ties count for it, so that steps grow on a plateau.
     `learners` names the learner of each trial, and a learner's trials are adjacent.
@@ -225,5 +233,5 @@ def adapt_steps(ndarray scores, ndarray learners, ndarray trial_scores, ndarray 
             wins += trial[i] <= score[row]
             trials += 1
             i += 1
-        step[row] *= exp((wins - 0.25 * trials) / sqrt(trials))
-        step[row] = min(max(step[row], 1e-17), 0.3)  # as a share of the box
+        step[row] *= exp((wins - SUCCESS * trials) / sqrt(trials))
+        step[row] = min(max(step[row], LEAST_STEP), MOST_STEP)

@@ -18,12 +18,17 @@ from fastevo.search.task import INFEASIBLE, Search, Steps, Task
 
 FOLLOW, SEARCH, ESCAPE = 1, 2, 3  # the three mutation rules
 
+BASE_SIZE, SIZE_A_VARIABLE, MOST_SIZE = 30, 4, 100  # of the default population, before any restart
+DOUBLINGS = 3  # how many restarts double it
+BASE_PATIENCE, PATIENCE_A_VARIABLE = 60, 4  # generations between the tests for a stall
 REDRAWS = 10  # how often a child that breaks a constraint is drawn again, at most
 
 # The relative rules.
 SUCCESS = 0.18  # the share of surviving children at which the step holds steady
+STEP_GAIN = 0.3  # how fast the step's logarithm follows a departure from that share
+LEAST_STEP, MOST_STEP = 0.1, 4.0
 PERIOD = 4  # one child in so many has independent noise; the rest, the population's correlations
-SCOUTS = 0.1  # the share of children that try to escape while the others follow or search
+ESCAPE_SHARE = 0.1  # the share of children that try to escape while the others follow or search
 FULL_AGE = 20  # the age at which the escape step stops growing
 
 
@@ -42,7 +47,8 @@ class AdaptiveEP(PublishedSettings):
             gives the next three their units.
         shift_threshold: a, the move of the centre above which the children follow it. Relative
             to the population's spread.
-        spread_threshold: b, the spread below which the children escape. Relative to the box.
+        spread_threshold: b, the spread below which the children escape. Relative to the box at
+            first, and then to the spread at the last escape, so that a wide box costs no digits.
         escape_scale: c, the factor on the escape step. Relative to each variable's range.
         infeasible: `"reflect"` mirrors a child back into the box. `"redraw"`, as published, puts
             a random point in place of one that leaves the box or breaks a constraint.
@@ -70,10 +76,11 @@ class AdaptiveEP(PublishedSettings):
     infeasible: str = choice("reflect", "redraw")
 
     def _size(self, dim: int, restarts: int) -> int:
-        return self.population or min(30 + 4 * dim, 100) << min(restarts, 3)
+        first = min(BASE_SIZE + SIZE_A_VARIABLE * dim, MOST_SIZE)
+        return self.population or first << min(restarts, DOUBLINGS)
 
     def _memory(self, dim: int) -> int:
-        return 8 * 12 * self._size(dim, 3) * (dim + 4)
+        return 8 * 12 * self._size(dim, DOUBLINGS) * (dim + 4)
 
 
 class Generation:
@@ -101,7 +108,7 @@ class Mutation(ABC):
         self.centre = points[0].copy()  # a random point, so the first shift is "rather large"
         self.shift, self.extent = np.empty(task.dim), np.empty(task.dim)
         self.rule, self.age, self.step = 0, 0, 1.0
-        # The walls that mirror a child. One that is to be redrawn must be free to leave the box.
+        # The bounds that mirror a child. One that is to be redrawn must be free to leave the box.
         margin = math.inf if settings.infeasible == "redraw" else 0.0
         self.low, self.high = task.low - margin, task.high + margin
 
@@ -115,11 +122,11 @@ class AbsoluteMutation(Mutation):
 
     def apply(self, pool: Generation, success: float) -> None:
         parents, children, units = pool.parents, pool.children, np.ones(self.task.dim)
-        moved, wide = ep_operators.measure(parents, units, self.centre, self.shift, self.extent)
+        moved, spread = ep_operators.measure(parents, units, self.centre, self.shift, self.extent)
         if moved > self.a:
             self.rule, self.age = FOLLOW, 0
             origin, deviation = self.centre, self.shift
-        elif wide > self.b:
+        elif spread > self.b:
             self.rule, self.age = SEARCH, 0
             origin, deviation = parents, self.extent
         else:
@@ -134,7 +141,7 @@ class RelativeMutation(Mutation):
 
     def __init__(self, task: Task, settings: AdaptiveEP, points: Floats) -> None:
         super().__init__(task, settings, points)
-        self._units = 1 / task.width
+        self._units, self._least_spread = 1 / task.width, self.b
         self._origins = np.empty_like(points)
 
     def apply(self, pool: Generation, success: float) -> None:
@@ -142,18 +149,20 @@ class RelativeMutation(Mutation):
         parents, scores, children = pool.parents, pool.parent_scores, pool.children
         centre, extent = self.centre, self.extent
         if self.rule != ESCAPE:
-            step = self.step * math.exp(0.3 * (success - SUCCESS))
-            if 0.1 < step < 4:
+            step = self.step * math.exp(STEP_GAIN * (success - SUCCESS))
+            if LEAST_STEP < step < MOST_STEP:
                 self.step = step
-        moved, wide = ep_operators.measure(parents, self._units, centre, self.shift, extent)
+        moved, spread = ep_operators.measure(parents, self._units, centre, self.shift, extent)
 
         # A population is stuck if it has shrunk to a point, or if its better half ties.
-        if wide <= self.b or scores.item(0) == scores.item(len(scores) // 2):
+        if shrunk := spread <= self._least_spread:
+            self._least_spread = self.b * spread
+        if shrunk or scores.item(0) == scores.item(len(scores) // 2):
             self.rule, self.age = ESCAPE, self.age + 1
             step = self.c * min(self.age / FULL_AGE, 1)
             ep_operators.escape(random, parents, width, step, 1, low, high, children)
             return
-        if moved > self.a * wide:
+        if moved > self.a * spread:
             self.rule, self.age = FOLLOW, 0
             origins = ep_operators.follow(random, centre, self.shift, self._origins)
         else:
@@ -162,7 +171,7 @@ class RelativeMutation(Mutation):
         ep_operators.scatter(
             random, origins, parents, centre, extent, self.step, PERIOD, low, high, children
         )
-        ep_operators.escape(random, parents, width, self.c, SCOUTS, low, high, children)
+        ep_operators.escape(random, parents, width, self.c, ESCAPE_SHARE, low, high, children)
 
 
 def redraw_infeasible(task: Task, points: Floats, scores: Floats) -> Steps[None]:
@@ -193,7 +202,7 @@ def search(task: Task, settings: AdaptiveEP) -> Search:
 
 def evolve(task: Task, settings: AdaptiveEP, attempt: Attempt) -> Search:
     mu = settings._size(task.dim, attempt.index)
-    patience = 60 + 4 * task.dim
+    patience = BASE_PATIENCE + PATIENCE_A_VARIABLE * task.dim
     redraw = settings.infeasible == "redraw"
     pool, spare = Generation(mu, task.dim), Generation(mu, task.dim)
 

@@ -15,6 +15,11 @@ from fastevo.search.settings import PublishedSettings, choice, real, whole
 from fastevo.search.stagnation import Attempt, attempts
 from fastevo.search.task import Search, Steps, Task
 
+BASE_SIZE, SIZE_A_VARIABLE, MOST_SIZE = 20, 4, 100  # of the default population, before any restart
+DOUBLINGS = 3  # how many restarts double it
+BASE_PATIENCE, PATIENCE_A_VARIABLE = 30, 2  # generations between the tests for a stall
+CANDIDATES = 6  # of a pair, in crossover: two in each of three directions
+
 
 @dataclass(frozen=True, kw_only=True)
 class IRCGA(PublishedSettings):
@@ -57,10 +62,11 @@ class IRCGA(PublishedSettings):
     penalty: float | None = real(None, 0, above=True)
 
     def _size(self, dim: int, restarts: int) -> int:
-        return self.population or min(20 + 4 * dim, 100) << min(restarts, 3)
+        first = min(BASE_SIZE + SIZE_A_VARIABLE * dim, MOST_SIZE)
+        return self.population or first << min(restarts, DOUBLINGS)
 
     def _memory(self, dim: int) -> int:
-        return 8 * 20 * self._size(dim, 3) * (dim + 4)
+        return 8 * 20 * self._size(dim, DOUBLINGS) * (dim + 4)
 
 
 class Generation:
@@ -121,21 +127,23 @@ def evolve(task: Task, settings: IRCGA, attempt: Attempt) -> Search:
     n = settings._size(task.dim, attempt.index)
     s = max(1, round(settings.elite * n))
     half = (n + 1) // 2
-    patience = 30 + 2 * task.dim
+    patience = BASE_PATIENCE + PATIENCE_A_VARIABLE * task.dim
 
     # The rows at which each part of a pool begins, after the population and its jumping genes.
-    candidates, mutants, end = 2 * n, 2 * n + 6 * half, 2 * n + 8 * half
+    candidates = 2 * n
+    mutants = candidates + CANDIDATES * half
+    end = mutants + 2 * half
     pool, spare = (Generation(task, end, n, settings.penalty) for _ in range(2))
     sorted_groups = np.column_stack([np.arange(half), np.arange(n - half, n)]).ravel()
-    line = np.empty(n, dtype=np.intp)
+    after_jump = np.empty(n, dtype=np.intp)
     # Those who compete for the next generation: the elite, the children and their mutants.
-    rivals = np.concatenate([np.arange(s), sorted_groups, np.arange(mutants, end)])
-    children = rivals[s : s + 2 * half]
+    contestants = np.concatenate([np.arange(s), sorted_groups, np.arange(mutants, end)])
+    children = contestants[s : s + 2 * half]
     pairs = children.reshape(half, 2)  # the parents, until their children take their places
 
     yield from pool.populate(n)
     survivors = sorting.order(pool.fitness[:n])
-    idle = False
+    unchanged = False
 
     for generation in itertools.count(1):
         pool, spare = spare, pool
@@ -148,9 +156,9 @@ def evolve(task: Task, settings: IRCGA, attempt: Attempt) -> Search:
         # Lines 6 and 7. Sorted-group selection pairs the better half with the worse half. SBJG
         # first swaps a block of that order for fresh chromosomes, which jump to random sites. It
         # also revives a population that the other operators have left untouched.
-        if idle or random.random() < settings.jump_rate:
-            yield from pool.draw(n, ircga_variation.jump(random, line))
-            sorting.take(line, sorted_groups, children)
+        if unchanged or random.random() < settings.jump_rate:
+            yield from pool.draw(n, ircga_variation.jump(random, after_jump))
+            sorting.take(after_jump, sorted_groups, children)
         else:
             children[:] = sorted_groups
 
@@ -158,13 +166,13 @@ def evolve(task: Task, settings: IRCGA, attempt: Attempt) -> Search:
         crossed = ircga_selection.mate(
             random, pool.points, pool.fitness, pairs, settings.crossover_rate
         )
-        couples, out = pairs[:crossed], pool.points[candidates : candidates + 6 * crossed]
+        couples, out = pairs[:crossed], pool.points[candidates : candidates + CANDIDATES * crossed]
         if settings.directions == "box":
             targets = task.sample(crossed)
             ircga_variation.cross_in_box(random, pool.points, couples, targets, low, high, out)
         else:
             ircga_variation.cross_in_population(random, pool.points, couples, half, low, high, out)
-        yield from pool.evaluate(candidates, 6 * crossed)
+        yield from pool.evaluate(candidates, CANDIDATES * crossed)
         ircga_selection.best_two_of_six(pool.fitness, candidates, couples)
 
         # Line 10, CM: uniform mutation in odd generations, Gaussian in even ones.
@@ -179,6 +187,6 @@ def evolve(task: Task, settings: IRCGA, attempt: Attempt) -> Search:
         # Lines 9, 11 and 12: the best n go on. The old elite, and the children as they were before
         # mutation, take part only if they make the new elite.
         ircga_selection.replace(
-            pool.fitness, rivals[: s + 2 * half + mutated], s + mutated, s, survivors
+            pool.fitness, contestants[: s + 2 * half + mutated], s + mutated, s, survivors
         )
-        idle = not crossed and not mutated
+        unchanged = not crossed and not mutated

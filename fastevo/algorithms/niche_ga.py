@@ -11,6 +11,7 @@ from fastevo.search.settings import choice, flag, real, whole
 from fastevo.search.task import Search, Task
 
 PENALTY = 1e-30  # P, the fitness of an individual that is within L of a better one
+WORST_FITNESS, BEST_FITNESS = 1.0, 3.0  # about what eq. 1 gives on Shubert's function
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,14 +82,17 @@ def evolve(task: Task, settings: NicheGA, pool: NichedPopulation) -> Search:
     one_point, memory = settings.crossover == "one-point", round(settings.memory * n)
     fitness, pc_k, pm_k = np.ones(n), np.empty(n), np.empty(n)
     parents = np.empty(m, dtype=np.intp)
+    # The rows that compete: the memory, then the children. Pre-selection lists them anew.
     members, count = np.r_[:memory, n : n + m, memory:n], memory + m
 
     while True:
-        pool.follow()
+        pool.adapt_to_spread()
 
         # Step 2: fitness, as in eq. 1 but at any scale. Eqs. 2 and 3: each individual's rates.
         if settings.adaptive_rates:
-            binary_selection.normalise(pool.standing, 1.0, 3.0, PENALTY, fitness)
+            binary_selection.normalise(
+                pool.penalised, WORST_FITNESS, BEST_FITNESS, PENALTY, fitness
+            )
         pm = coding.rate if settings.mutation_rate is None else settings.mutation_rate
         pc, pm = binary_selection.adapt_rates(fitness, settings.crossover_rate, pm, pc_k, pm_k)
         pool.report(crossover_rate=pc, mutation_rate=pm)
@@ -106,5 +110,5 @@ def evolve(task: Task, settings: NicheGA, pool: NichedPopulation) -> Search:
 
         # Step 3: pre-selection. Step 6: elimination within L, among its outcome and the memory.
         if settings.preselection:
-            count = binary_selection.preselect(pool.standing, parents, scores, memory, members)
+            count = binary_selection.preselect(pool.penalised, parents, scores, memory, members)
         pool.select(members[:count])

@@ -3,7 +3,7 @@ import pytest
 
 import fastevo
 from fastevo import AdaptiveEP, problems
-from fastevo.algorithms.adaptive_ep import ESCAPE, FOLLOW, REDRAWS, SEARCH
+from fastevo.algorithms.adaptive_ep import ESCAPE, ESCAPE_SHARE, FOLLOW, FULL_AGE, REDRAWS, SEARCH
 
 SPHERE = problems.get("sphere", 4, shift=1)
 
@@ -36,6 +36,48 @@ def test_the_published_rules(rule):
     normals = (first_children(parents, settings) - origin) / deviation
     np.testing.assert_allclose(normals.mean(axis=0), 0, atol=0.06)
     np.testing.assert_allclose(np.cov(normals.T), np.eye(2), atol=0.07)
+
+
+@pytest.mark.parametrize("rule", [FOLLOW, SEARCH])
+def test_the_relative_rules_breed_ahead_of_the_centre_or_around_each_parent(rule):
+    parents = np.random.default_rng(0).uniform(0, 1, (4000, 2))
+    parents[0] = 0, 0  # the centre has come from here
+    settings = AdaptiveEP(population=4000, shift_threshold=0 if rule == FOLLOW else 50)
+    optimizer = fastevo.Optimizer([(-1e3, 1e3)] * 2, settings, x0=parents, polish=False, rng=1)
+    optimizer.ask()
+    optimizer.tell(np.arange(4000.0))
+    moves = optimizer.ask() - parents
+    escaped = (moves == 0).any(axis=1)
+    assert escaped.mean() == pytest.approx(ESCAPE_SHARE, abs=0.02)
+    moves, parents = moves[~escaped], parents[~escaped]
+    np.testing.assert_allclose(moves.mean(axis=0), 1 if rule == FOLLOW else 0, atol=0.1)
+    assert (abs(np.corrcoef(moves[:, 0], parents[:, 0])[0, 1]) < 0.1) == (rule == SEARCH)
+    assert moves.std() > 0.2
+
+
+@pytest.mark.parametrize(("steps", "first"), [("absolute", 3e-3), ("relative", 2 / FULL_AGE)])
+def test_the_escape_step_grows_with_age(steps, first):
+    form = AdaptiveEP if steps == "relative" else AdaptiveEP.paper
+    settings = form(population=2000, escape_scale=1e-3)
+    parents = np.full((2000, 1), 7.0)
+    optimizer = fastevo.Optimizer([(-1e3, 1e3)], settings, x0=parents, polish=False, rng=1)
+    optimizer.tell(np.full(len(optimizer.ask()), 3.0))
+    for age in range(1, 5):
+        assert optimizer.ask().std() == pytest.approx(age * first, rel=0.08)
+        optimizer.tell(np.full(2000, 3.001))
+
+
+def test_more_opponents_make_the_tournament_stricter():
+    def worse_half_that_survives(opponents):
+        settings = AdaptiveEP(population=500, opponents=opponents)
+        optimizer = fastevo.Optimizer([(0, 1)], settings, polish=False, rng=1)
+        for first in 0, 1:
+            optimizer.tell(first + 2.0 * np.arange(len(optimizer.ask())))
+        optimizer.ask()
+        return np.mean(optimizer.result.population_fun >= 500)
+
+    lax, published, strict = map(worse_half_that_survives, (1, 45, 10_000))
+    assert lax > 0.15 > published > 0.02 > strict
 
 
 @pytest.mark.parametrize("settings", [AdaptiveEP(restarts=False), AdaptiveEP.paper()])

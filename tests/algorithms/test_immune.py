@@ -41,12 +41,62 @@ def test_clones_and_trials_follow_the_danger_signal(learners, reward):
     f, elite = np.linspace(1, 0, 20), round(20 * learners)
     f[:elite] += reward * np.exp(-1 / f[:elite])
     concentration = optimizer.result.history["concentration"][0]
-    clones = np.maximum(1, np.floor(10 * (0.06 + 0.8 * (f / f[0]) ** concentration)))
+    clones = np.maximum(1, np.floor(10 * (0.06 + 0.8 * f**concentration)))
     assert concentration == pytest.approx(0.5, abs=0.05)
     assert len(children) == clones.sum() + clones[:elite].sum()
 
 
-def test_the_mutation_rate_decays():
+def offspring(settings, antibodies):
+    """How many clones and trials each antibody has in the first generation. They are best first."""
+    optimizer = Optimizer([(0, 1)] * 40, settings, x0=antibodies, polish=False, rng=0)
+    optimizer.ask()
+    optimizer.tell(np.arange(20.0))
+    parents = np.abs(optimizer.ask()[:, None] - antibodies).sum(axis=2).argmin(axis=1)
+    return np.bincount(parents, minlength=20)
+
+
+SCATTERED = np.random.default_rng(0).random((20, 40))
+RARE_FLIPS = {"population": 20, "mutation_rate": 1e-3}
+
+
+@pytest.mark.parametrize("form", [ImmuneMemetic, ImmuneMemetic.paper])
+def test_the_reward_earns_learners_clones_and_costs_the_others_none(form):
+    plain, rewarded = (offspring(form(reward=w, **RARE_FLIPS), SCATTERED) for w in (0, 1.3))
+    assert (rewarded[:2] > plain[:2]).all()
+    assert (rewarded[2:4] >= plain[2:4]).all()
+    np.testing.assert_array_equal(rewarded[4:], plain[4:])
+
+
+def test_the_largest_reward_fits():
+    settings = ImmuneMemetic(reward=1000, learners=1, alpha=1, beta=1, clones=1, affinity="value")
+    assert (
+        minimize(
+            lambda x: 0.0, [(0, 1)], settings, x0=[[0.5]] * 40, polish=False, max_evals=99
+        ).nfev
+        == 99
+    )
+
+
+def test_a_concentrated_population_gives_its_weak_antibodies_fewer_clones():
+    alike = np.where(np.arange(40) < 8, SCATTERED, 0.3)
+    settings = ImmuneMemetic.paper(learners=0, population=20, mutation_rate=0)
+    diverse, concentrated = offspring(settings, SCATTERED), offspring(settings, alike)
+    assert diverse[0] == concentrated[0] == 8
+    assert diverse[-1] == 1
+    assert concentrated[10:].sum() < 0.8 * diverse[10:].sum()
+
+
+def test_clones_mutate_at_the_decaying_rate():
+    settings = ImmuneMemetic.paper(population=20, learners=0)
+    optimizer = Optimizer([(0, 2**20 - 1)] * 5, settings, x0=np.zeros((20, 5)), polish=False, rng=0)
+    optimizer.tell(np.zeros(len(optimizer.ask())))
+    for rate in 0.5, 0.25, 0.219, 0.203:
+        clones = optimizer.ask().round().astype(int)
+        assert (clones[..., None] >> np.arange(20) & 1).mean() == pytest.approx(rate, abs=0.012)
+        optimizer.tell(np.ones(len(clones)))
+
+
+def test_the_history_has_the_mutation_rate():
     history = run(problems.get("shubert"), ImmuneMemetic.paper(), max_generations=30).history
     expected = [0.5]
     for t in range(1, 30):

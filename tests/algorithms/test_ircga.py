@@ -23,6 +23,83 @@ def batches(settings, generations):
     return seen[1:]
 
 
+def unit_vectors(settings, seed=0):
+    """A run whose population is the unit vectors, best first, so that a point shows its parents."""
+    n = settings.population
+    optimizer = fastevo.Optimizer([(-9, 9)] * n, settings, x0=np.eye(n), polish=False, rng=seed)
+    optimizer.tell(optimizer.ask().argmax(axis=1).astype(float))
+    return optimizer
+
+
+def answer(optimizer, values):
+    """Answers the next batch, and returns it and the population that follows."""
+    batch = optimizer.ask()
+    optimizer.tell(np.resize(values, len(batch)))
+    optimizer.ask()
+    return batch, optimizer.result.population
+
+
+def as_set(points):
+    return set(map(tuple, points))
+
+
+forms = pytest.mark.parametrize("form", [IRCGA, IRCGA.paper])
+
+
+@forms
+def test_each_of_the_better_half_mates_with_its_match_in_the_worse_half(form):
+    on_the_line = unit_vectors(form(population=12, jump_rate=0)).ask()[:6]
+    np.testing.assert_array_equal(on_the_line != 0, np.hstack([np.eye(6)] * 2))
+    assert (on_the_line.argmax(axis=1) == np.arange(6)).all()
+
+
+@forms
+def test_jumping_genes_take_the_place_of_a_block(form):
+    for seed in range(5):
+        settings = form(population=12, jump_rate=1, crossover_rate=0, mutation_rate=0, elite=0)
+        fresh, population = answer(unit_vectors(settings, seed), -1.0)
+        assert as_set(fresh) <= as_set(population)
+        lost = np.flatnonzero([tuple(row) not in as_set(population) for row in np.eye(12)])
+        assert len(lost) == len(fresh) == np.ptp(lost) + 1
+
+
+@forms
+def test_jumping_genes_breed(form):
+    optimizer = unit_vectors(form(population=12, jump_rate=1))
+    fresh, _ = answer(optimizer, 99.0)
+    with_a_fresh_parent = (optimizer.ask()[:6] != 0).all(axis=1).sum()
+    assert len(fresh) / 2 <= with_a_fresh_parent <= len(fresh)
+
+
+@forms
+def test_two_of_the_three_directions_leave_the_line_between_the_parents(form):
+    candidates = unit_vectors(form(population=40, jump_rate=0)).ask().reshape(2, 3, 20, 40)
+    off_the_line = (candidates != 0).sum(axis=3) > 2
+    assert not off_the_line[:, 0].any()
+    assert (off_the_line[:, 1:].mean(axis=2) > 0.7).all()
+
+
+@forms
+def test_the_best_two_of_each_family_are_its_children(form):
+    values = -1.0 - np.random.default_rng(0).permutation(36)
+    optimizer = unit_vectors(form(population=12, jump_rate=0, mutation_rate=0))
+    candidates, population = answer(optimizer, values)
+    best_two = values.reshape(6, 6).argsort(axis=0)[:2] * 6 + np.arange(6)
+    assert as_set(population) == as_set(candidates[best_two.ravel()])
+
+
+@forms
+def test_a_mutant_takes_its_childs_place_even_if_it_is_worse(form):
+    settings = form(population=12, jump_rate=0, crossover_rate=0, mutation_rate=1, elite=0.25)
+    mutants, population = answer(unit_vectors(settings), 99.0)
+    assert as_set(population) - as_set(mutants) == as_set(np.eye(12)[:3])
+
+
+def test_the_paper_ends_on_gaussian_mutation_which_leaves_no_diversity():
+    sphere = problems.get("sphere", 10, (-600, 600))
+    assert solve(sphere, IRCGA.paper(jump_rate=0)).history["div"][-1] < 1e-3
+
+
 def test_a_published_generation_is_a_block_then_six_candidates_a_pair_then_mutants():
     sizes = np.reshape([len(batch) for batch in batches(IRCGA.paper(), 60)], (60, 3))
     jumpers, candidates, mutants = sizes.T

@@ -56,13 +56,52 @@ def test_the_memory_keeps_the_best_when_every_child_replaces_its_parent():
     assert not holds_the_best(0)
 
 
-def test_weak_individuals_cross_less_and_mutate_more():
+def test_the_history_has_the_mean_rates():
     history = run(NicheGA.paper(), max_generations=20).history
     assert ((history["crossover_rate"] >= 0.5) & (history["crossover_rate"] < 0.8)).all()
     assert (history["mutation_rate"] > 0.05).all()
     fixed = run(NicheGA.paper(adaptive_rates=False), max_generations=20).history
     np.testing.assert_allclose(fixed["crossover_rate"], 0.8)
     np.testing.assert_allclose(fixed["mutation_rate"], 0.05)
+
+
+def distances_to_parents(settings):
+    """For the children of strong and of weak parents, the bits in which each is nearest to one."""
+    optimizer = Optimizer([(0, 2**20 - 1)] * 10, settings, polish=False, rng=0)
+    parents = optimizer.ask()
+    weak = np.arange(len(parents)) % 2
+    optimizer.tell(weak.astype(float))  # a fitness of 3 or 1, so the mean is 2
+    old, new = (
+        (points.round().astype(int)[..., None] >> np.arange(20) & 1).reshape(-1, 200) - 0.5
+        for points in (parents, optimizer.ask())
+    )
+    distances = 100 - 2 * new @ old.T
+    return [distances.min(axis=1)[weak[distances.argmin(axis=1)] == kind] for kind in (0, 1)]
+
+
+@pytest.mark.parametrize(("adaptive", "weak_rate"), [(True, 0.1), (False, 0.05)])
+def test_the_children_of_weak_parents_mutate_by_eq_3(adaptive, weak_rate):
+    settings = NicheGA.paper(population=400, crossover_rate=0, adaptive_rates=adaptive)
+    rates = [each.mean() / 200 for each in distances_to_parents(settings)]
+    assert rates == pytest.approx([0.05, weak_rate], rel=0.08)
+
+
+@pytest.mark.parametrize(("adaptive", "weak_rate"), [(True, 0.8 - 0.3 * 0.5**0.5), (False, 0.8)])
+def test_weak_parents_cross_by_eq_2(adaptive, weak_rate):
+    settings = NicheGA.paper(population=400, children=5, mutation_rate=0, adaptive_rates=adaptive)
+    uncrossed = [np.count_nonzero(each <= 1) / 1000 for each in distances_to_parents(settings)]
+    assert uncrossed == pytest.approx([1 - 0.8, 1 - weak_rate], abs=0.07)
+
+
+@pytest.mark.parametrize(("radius", "survives"), [(0, True), (0.5, False)])
+def test_any_child_replaces_an_individual_that_is_near_a_better_one(radius, survives):
+    settings = NicheGA.paper(population=2, radius=radius, children=20, mutation_rate=0.5)
+    optimizer = Optimizer([(0, 100)] * 2, settings, x0=[[1, 1], [1, 1.1]], polish=False, rng=0)
+    for values in [0.0, 1.0], np.full(40, 9.0):
+        optimizer.ask()
+        optimizer.tell(values)
+    optimizer.ask()
+    assert (9 not in optimizer.result.population_fun) == survives
 
 
 def test_children_sets_the_size_of_a_generation():

@@ -13,12 +13,12 @@ def zoom(random, points, width, square):
     return origin, *(each if square else np.diag(each) for each in (axes, inverse, shape))
 
 
-def test_widen_overhangs_the_box_by_up_to_the_rim(make_random):
+def test_widen_overhangs_the_box_by_a_random_share(make_random):
     low, width = np.linspace(-5, 5, 500), np.geomspace(1e-6, 1e6, 500)
     origin, axes, inverse = np.empty((3, 500))
     binary_grid.widen(make_random(), low, width, 0.1, TOP, origin, axes, inverse)
-    for rim in (low - origin) / width, (origin + TOP * axes - low - width) / width:
-        np.testing.assert_allclose(np.quantile(rim, [0, 0.5, 1]), [0, 0.05, 0.1], atol=0.007)
+    for overhang in (low - origin) / width, (origin + TOP * axes - low - width) / width:
+        np.testing.assert_allclose(np.quantile(overhang, [0, 0.5, 1]), [0, 0.05, 0.1], atol=0.007)
     np.testing.assert_allclose(axes * inverse, 1)
 
 
@@ -34,8 +34,8 @@ def test_zoom_surrounds_the_points(make_random, dim, n, square):
 
     levels = (unit * width - origin) @ inverse
     for room in levels.mean(axis=0), TOP - levels.mean(axis=0):
-        reach = room / levels.std(axis=0)
-        assert ((reach > 3) & (reach < 6)).all()
+        deviations = room / levels.std(axis=0)
+        assert ((deviations > 3) & (deviations < 6)).all()
 
     covariance = np.atleast_2d(np.cov(unit.T))
     if square:
@@ -55,6 +55,15 @@ def test_zoom_stays_open_around_a_point_or_a_line(make_random, square, direction
     assert np.isfinite(shape).all()
     assert np.linalg.det(axes) != 0
     np.testing.assert_allclose(origin + np.clip(levels, 0, TOP) @ axes, points, atol=1e-9)
+
+
+@pytest.mark.parametrize("dim", [1, 8, 11])
+def test_spread(dim):
+    width, out = np.geomspace(1e-6, 1e6, dim), np.empty(dim)
+    unit = 1e3 + np.random.default_rng(dim).random((21, dim))
+    assert binary_grid.spread(unit * width, width, out) == pytest.approx(unit.std(axis=0).mean())
+    np.testing.assert_allclose(out, unit.std(axis=0))
+    assert 0 < binary_grid.spread(np.ones((3, dim)), width, out) < 1e-100
 
 
 def test_zoom_needs_a_point(make_random):

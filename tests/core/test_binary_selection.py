@@ -91,12 +91,12 @@ def test_keep_best(n, dim, words):
     rng = np.random.default_rng(n)
     genes = rng.integers(2**64, size=(2 * n, words), dtype=np.uint64)
     pool = genes, rng.random((2 * n, dim)), rng.random(2 * n)
-    members, standings = rng.integers(2 * n, size=n + 3), family(n + 3, 0)[0]
-    best = np.argsort(standings, kind="stable")[:n]
-    expected, standing = [array[members[best]] for array in pool], np.empty(n)
-    kept = binary_selection.keep_best(members, standings, *pool, standing)
+    members, keys = rng.integers(2 * n, size=n + 3), family(n + 3, 0)[0]
+    best = np.argsort(keys, kind="stable")[:n]
+    expected, kept_keys = [array[members[best]] for array in pool], np.empty(n)
+    kept = binary_selection.keep_best(members, keys, *pool, kept_keys)
     np.testing.assert_array_equal(kept, members[best])
-    np.testing.assert_array_equal(standing, standings[best])
+    np.testing.assert_array_equal(kept_keys, keys[best])
     for array, top in zip(pool, expected, strict=True):
         np.testing.assert_array_equal(array[:n], top)
 

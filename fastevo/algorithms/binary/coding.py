@@ -6,10 +6,12 @@ from fastevo._core import binary_genes, binary_grid
 from fastevo._typing import Floats, Words
 from fastevo.search.task import Task
 
-RIM = 0.1  # the most that a window overhangs the box, as a share of it
-REACH = 6.0  # a zoom reaches this many standard deviations each way, or up to twice as many
+OVERHANG = 0.1  # the most that a window goes beyond the box, as a share of it
+DEVIATIONS = 6.0  # a zoom spans this many standard deviations each way, or up to twice as many
+WIDE_RATE = 1 / 12  # the mutation rate of a bit over the box, times the number of variables
+ZOOM_RATE = 4 * WIDE_RATE  # and in a zoom
 MOST_RATE = 0.06  # above this, hardly a child keeps the leading bits that hold it on its peak
-POINTS_AN_AXIS = 3  # with fewer, their correlations are mostly noise
+POINTS_AN_AXIS = 3  # the least for a rotated zoom: with fewer, correlations are mostly noise
 
 
 class Coding:
@@ -26,13 +28,15 @@ class Coding:
         self.task, self.bits, self.gray = task, bits, gray
         self.length = task.dim * bits
         self.words = -(-self.length // 64)
-        self.rate = self._wide_rate = min(MOST_RATE, 1 / (12 * task.dim))
+        self.rate = self._wide_rate = min(MOST_RATE, WIDE_RATE / task.dim)
+        self._zoom_rate = min(MOST_RATE, ZOOM_RATE / task.dim)
         self._top = 2.0**bits - 1
-        turns = 1 < task.dim <= population // POINTS_AN_AXIS
-        self.shape = np.diag(task.width) if turns else task.width.copy()
+        rotated = 1 < task.dim <= population // POINTS_AN_AXIS
+        self.shape = np.diag(task.width) if rotated else task.width.copy()
         self._origin = task.low.copy()
+        # The axes and their inverse, for the window over the box and for a zoom.
         self._wide = task.width / self._top, self._top / task.width
-        self._close = np.empty_like(self.shape), np.empty_like(self.shape)
+        self._zoomed = np.empty_like(self.shape), np.empty_like(self.shape)
         self._axes, self._inverse = self._wide
 
     def decode(self, genes: Words, out: Floats) -> Floats:
@@ -43,19 +47,19 @@ class Coding:
         return binary_genes.encode(points, self.bits, self.gray, self._origin, self._inverse, out)
 
     def widen(self) -> None:
-        """Lays the window over the box and a rim, which the run clips to the bounds."""
+        """Lays the window over the box and a little beyond, which the run clips to the bounds."""
         task = self.task
         self._axes, self._inverse = self._wide
         self.rate = self._wide_rate
         binary_grid.widen(
-            task.random, task.low, task.width, RIM, self._top, self._origin, *self._wide
+            task.random, task.low, task.width, OVERHANG, self._top, self._origin, *self._wide
         )
 
     def zoom(self, points: Floats) -> None:
         """Lays the window around `points`, and along their correlations if they are enough."""
         random, width = self.task.random, self.task.width
-        self._axes, self._inverse = self._close
-        self.rate = min(MOST_RATE, 4 * self._wide_rate)
+        self._axes, self._inverse = self._zoomed
+        self.rate = self._zoom_rate
         binary_grid.zoom(
-            random, points, width, REACH, self._top, self._origin, *self._close, self.shape
+            random, points, width, DEVIATIONS, self._top, self._origin, *self._zoomed, self.shape
         )

@@ -6,16 +6,24 @@ from typing import ClassVar, TypeVar
 
 import numpy as np
 
-from fastevo._core import binary_genes, binary_selection, box, niches, sorting
+from fastevo._core import binary_genes, binary_grid, binary_selection, niches, sorting
 from fastevo._typing import Indices
 from fastevo.algorithms.binary.coding import Coding
 from fastevo.search.settings import PublishedSettings, choice, flag, real, whole
 from fastevo.search.stagnation import Attempt, attempts
 from fastevo.search.task import Search, Steps, Task, Trace
 
+SIZE_A_VARIABLE, LEAST_SIZE, MOST_SIZE = 4, 100, 200  # of the default population
+FEW_VARIABLES, BITS_IF_FEW, BITS_IF_MANY = 5, 32, 16  # the default bits of a variable
 RADIUS = 0.1  # the default, in standard deviations of the population
+HAMMING_RADIUS = 0.5  # the default, as a share of the mean distance between chromosomes
+PEAK_RADIUS = RADIUS / 12**0.5  # that of a uniform population, as a share of the box
 PATIENCE = 30  # generations between the tests for a stall
-TIED_PATIENCE = 8
+TIED_PATIENCE = 8  # the same, while the better half of the population has one score
+
+
+def default_size(dim: int, least: int = LEAST_SIZE) -> int:
+    return max(least, min(SIZE_A_VARIABLE * dim, MOST_SIZE))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +40,7 @@ class BinarySettings(PublishedSettings):
 
     def _size(self, dim: int, restarts: int) -> int:
         """The population, after so many restarts."""
-        return self.population or max(100, min(4 * dim, 200))
+        return self.population or default_size(dim)
 
     def _children(self, size: int) -> int:
         """The most children that a generation can have."""
@@ -52,7 +60,7 @@ class NichedPopulation:
     Attributes:
         genes, points, scores: The population. A chromosome spells the grid point nearest to its
             point, which may have come from `x0`, from learning or from an earlier window.
-        standing: The scores, with infinity for each that is within the radius of a better one.
+        penalised: The scores, with infinity for each that is within the radius of a better one.
         child_genes, child_points, child_scores: The children. As rows of the pool, they count on
             from `size`.
     """
@@ -60,7 +68,7 @@ class NichedPopulation:
     def __init__(self, task: Task, settings: BinarySettings, attempt: Attempt) -> None:
         self.task, self.settings, self.attempt = task, settings, attempt
         self.size = size = settings._size(task.dim, attempt.index)
-        bits = settings.bits or (32 if task.dim <= 5 else 16)
+        bits = settings.bits or (BITS_IF_FEW if task.dim <= FEW_VARIABLES else BITS_IF_MANY)
         self.coding = Coding(task, bits, settings.gray, size)
         rows = size + settings._children(size)
         genes = np.zeros((rows, self.coding.words), dtype=np.uint64)
@@ -69,14 +77,16 @@ class NichedPopulation:
         self.genes, self.child_genes = genes[:size], genes[size:]
         self.points, self.child_points = points[:size], points[size:]
         self.scores, self.child_scores = scores[:size], scores[size:]
-        self.standing = np.empty(size)
+        self.penalised = np.empty(size)
         self._radius = settings.radius or 0.0
         self._scale = 1 / task.width if settings.radius is None else None
-        self._age = 0
-        self._shown, self._peak_count = (self.points, self.scores), 0  # see `report`
+        self._spread = np.empty(task.dim)
+        self._generation = 0
+        # What is reported: the population, with the peaks of earlier attempts in its last rows.
+        self._reported, self._peak_count = (self.points, self.scores), 0
 
     def populate(self, former: "NichedPopulation | None") -> Steps[None]:
-        """Starts from `x0` and random chromosomes, and notes the peaks of the `former` attempt."""
+        """Starts from `x0` and random chromosomes, and keeps the `former` attempt's peaks."""
         seeds, scores = self.task.seeds(self.size)
         known = len(seeds)
         self.points[:known], self.scores[:known] = seeds, scores
@@ -85,7 +95,7 @@ class NichedPopulation:
         if known < self.size:
             self.scores[known:] = yield self.coding.decode(self.genes[known:], self.points[known:])
         if former is not None:
-            self._note_peaks(former)
+            self._keep_peaks(former)
         self._fit_radius()
         self.select(np.arange(self.size))
 
@@ -93,21 +103,23 @@ class NichedPopulation:
         """Makes the best `members` the population, the penalised last. Returns their old rows."""
         (genes, points, scores), radius = self._all, self._radius
         if self.settings.distance == "hamming":
-            standings = niches.penalise_hamming(genes[members], scores[members], radius)
+            candidates = niches.penalise_hamming(genes[members], scores[members], radius)
         else:
             scale = self._scale
-            standings = niches.penalise_euclidean(points, scores, radius, None, scale, members)
-        return binary_selection.keep_best(members, standings, genes, points, scores, self.standing)
+            candidates = niches.penalise_euclidean(points, scores, radius, None, scale, members)
+        return binary_selection.keep_best(
+            members, candidates, genes, points, scores, self.penalised
+        )
 
-    def follow(self) -> None:
+    def adapt_to_spread(self) -> None:
         """Lets the window and the radius follow the population. Call it once a generation.
 
         The window alternates between the box, for long jumps of single variables, and the
         population, for fine steps along its valley.
         """
         wide, close = self.settings._WINDOWS
-        phase = self._age % (wide + close)
-        self._age += 1
+        phase = self._generation % (wide + close)
+        self._generation += 1
         if phase and phase != wide:
             return
         if self.settings.zoom:
@@ -123,7 +135,7 @@ class NichedPopulation:
         if not self._peak_count:
             self.task.report(self.points, self.scores, **traces)
             return
-        points, scores = self._shown
+        points, scores = self._reported
         head = slice(-self._peak_count)
         points[head], scores[head] = self.points[head], self.scores[head]
         self.task.report(points, scores, **traces)
@@ -131,29 +143,37 @@ class NichedPopulation:
     def stalled(self) -> bool:
         """Whether to restart. A population that is mostly tied gets less patience."""
         best = self.scores.item(0)
-        tied = best == self.standing.item(self.size // 2)
+        tied = best == self.penalised.item(self.size // 2)
         return self.attempt.stalled(best, TIED_PATIENCE if tied else PATIENCE)
 
     def _fit_radius(self) -> None:
-        task = self.task
+        """The default radius, which follows the population.
+
+        Distances in shares of the box keep apart optima that differ in few variables. But a
+        population that has shrunk to a line in those units is so crowded that it hardly converges.
+        So every second attempt measures each variable by its own spread instead.
+        """
         if self.settings.radius is not None:
             return
         if self.settings.distance == "hamming":
             length = self.coding.length
-            self._radius = 0.5 * length * (1 - binary_genes.concentration(self.genes, length))
-        else:
-            self._radius = RADIUS * box.diversity(self.points, task.low, task.high)
+            mean_distance = length * (1 - binary_genes.concentration(self.genes, length))
+            self._radius = HAMMING_RADIUS * mean_distance
+            return
+        self._radius = RADIUS * binary_grid.spread(self.points, self.task.width, self._spread)
+        if self.attempt.index % 2:
+            self._radius, self._scale = RADIUS, 1 / (self._spread * self.task.width)
 
-    def _note_peaks(self, former: "NichedPopulation") -> None:
-        """Ends `_shown` with the best of each niche so far, at a random population's radius."""
+    def _keep_peaks(self, former: "NichedPopulation") -> None:
+        """Puts the best point of each niche of all earlier attempts at the end of `_reported`."""
         known = slice(former.size - former._peak_count, None)
-        points = np.concatenate((former.points, former._shown[0][known]))
-        scores = np.concatenate((former.scores, former._shown[1][known]))
-        radius, scale = RADIUS / 12**0.5, 1 / self.task.width
-        standing = niches.penalise_euclidean(points, scores, radius, None, scale)
-        self._peak_count = min(self.size // 2, int(np.isfinite(standing).sum()))
-        rows = np.resize(sorting.order(standing), self.size)[::-1]
-        self._shown = points[rows], scores[rows]
+        points = np.concatenate((former.points, former._reported[0][known]))
+        scores = np.concatenate((former.scores, former._reported[1][known]))
+        radius, scale = PEAK_RADIUS, 1 / self.task.width
+        penalised = niches.penalise_euclidean(points, scores, radius, None, scale)
+        self._peak_count = min(self.size // 2, int(np.isfinite(penalised).sum()))
+        rows = np.resize(sorting.order(penalised), self.size)[::-1]
+        self._reported = points[rows], scores[rows]
 
 
 def search_in_niches(
