@@ -14,7 +14,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastevo._checks import check_choice, check_flag, check_real, check_whole
+from fastevo._checks import check_choice, check_flag, check_real, check_whole, real_array
 from fastevo._core import niches
 from fastevo._typing import Floats, Indices, Words
 
@@ -22,7 +22,6 @@ __all__ = ["clear", "penalise"]
 
 _Distance: TypeAlias = Literal["euclidean", "hamming"]
 
-_EXACT_INTEGERS = 2**53
 _MOST_EXPONENT = 1000  # of the power of two that scales the radius, so that it stays finite
 
 
@@ -83,27 +82,11 @@ def clear(
     return values
 
 
-def _floats(name: str, given: ArrayLike) -> Floats:
-    if np.ma.is_masked(given):
-        raise ValueError(f"{name} has masked entries: fill them, or leave those individuals out")
-    try:
-        array = np.asarray(given)
-    except ValueError:
-        raise ValueError(f"the rows of {name} must all have the same length") from None
-    if array.dtype.kind not in "biuf":
-        raise TypeError(f"{name} must be an array of real numbers, not of {array.dtype}")
-    if array.dtype.kind in "iu" and array.size:
-        largest = max(int(array.max()), -int(array.min()))
-        if largest > _EXACT_INTEGERS:
-            raise ValueError(f"{name} has integers beyond 2**53, which a float would round")
-    return array.astype(float)
-
-
 def _ranked(
     given: ArrayLike, maximize: bool, penalty: float | None
 ) -> tuple[Floats, Indices, float]:
     """A copy of the values, their order from the best to the worst, and the penalty."""
-    values, sign = _floats("values", given), -1 if check_flag("maximize", maximize) else 1
+    values, sign = real_array("values", given), -1 if check_flag("maximize", maximize) else 1
     if values.ndim != 1:
         raise ValueError(f"values must have one number an individual, not the shape {values.shape}")
     if penalty is None:
@@ -119,7 +102,7 @@ def _measured(
     """The kernels' table of the individuals in that order, its radius, and the scale of points."""
     radius = check_real("radius", radius, 0)
     hamming = check_choice("distance", distance, ("euclidean", "hamming")) == "hamming"
-    points = _floats("population", population)
+    points = real_array("population", population)
     if points.ndim != 2 or len(points) != len(order) or not points.shape[1]:
         raise ValueError(
             f"population must have a row for each of the {len(order)} values and at least one "

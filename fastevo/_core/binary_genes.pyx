@@ -8,15 +8,17 @@ A variable's loci spell a whole number, its level, in plain binary or in Gray co
 """
 
 cimport numpy as cnp
-from libc.stdint cimport uint64_t
-from libc.string cimport memcpy, memset
+from libc.math cimport log1p
+from libc.stdint cimport uint16_t, uint64_t
+from libc.string cimport memcmp, memset
 from numpy cimport ndarray
 
 from .arrays cimport columns, doubles, indices_below, new_array, rows, words
+from .matmul cimport matmul
 from .rng cimport Random, below, gap, uniform, word
 from .simd cimport (
-    LANES, as_doubles, as_words, lane, load, load_n, splat, store, store_n, store_words,
-    sum_lanes, uvec, vclip, vec, vlog,
+    LANES, as_doubles, as_words, load, load_n, load_words, splat, store, store_n, store_words,
+    sum_lanes, uvec, vclip, vec,
 )
 
 cdef extern from "bits.h" nogil:
@@ -44,40 +46,16 @@ cdef inline double *read_axes(ndarray axes, Py_ssize_t dim, bint *square) except
 
 cdef inline vec diagonal(const double *axes, bint square, Py_ssize_t dim,
                          Py_ssize_t j) noexcept nogil:
-    """The factors for columns `j` onward. Square axes take a pass of their own, in `turn`."""
+    """The factors for columns `j` onward. Square axes take a pass of their own, in `matmul`."""
     return splat(1.0) if square else load_n(axes + j, dim - j)
 
 
-cdef int turn(double *x, Py_ssize_t n, Py_ssize_t dim, const double *matrix) except -1:
-    """Replaces `x` by `x @ matrix`, four rows at a time."""
-    cdef ndarray memory = new_array(cnp.NPY_FLOAT64, 4 * dim)
-    cdef double *spare = <double *> cnp.PyArray_DATA(memory)
-    cdef Py_ssize_t i, j, k, count
-    cdef vec a, b, c, d, row
-    for i in range(0, n, 4):
-        count = min(n - i, 4)
-        memcpy(spare, x, count * dim * sizeof(double))
-        if count < 4:
-            memset(spare + count * dim, 0, (4 - count) * dim * sizeof(double))
-        j = 0
-        while j < dim:
-            a = b = c = d = splat(0.0)
-            for k in range(dim):
-                row = load_n(matrix + k * dim + j, dim - j)
-                a = a + row * spare[k]
-                b = b + row * spare[dim + k]
-                c = c + row * spare[2 * dim + k]
-                d = d + row * spare[3 * dim + k]
-            store_n(x + j, a, dim - j)
-            if count > 1:
-                store_n(x + dim + j, b, dim - j)
-            if count > 2:
-                store_n(x + 2 * dim + j, c, dim - j)
-            if count > 3:
-                store_n(x + 3 * dim + j, d, dim - j)
-            j += LANES
-        x += 4 * dim
-    return 0
+cdef inline double *start_of(ndarray memory) noexcept:
+    return <double *> cnp.PyArray_DATA(memory)
+
+
+cdef inline uvec read_words(const uint64_t *row, Py_ssize_t count) noexcept nogil:
+    return as_words(load_n(<const double *> row, count))
 
 
 def decode(ndarray genes, int bits, bint gray, ndarray origin, ndarray axes, ndarray out):
@@ -88,6 +66,8 @@ def decode(ndarray genes, int bits, bint gray, ndarray origin, ndarray axes, nda
     cdef bint square
     cdef const double *basis = read_axes(axes, dim, &square)
     cdef double *x = doubles(out, n * dim)
+    cdef ndarray memory = new_array(cnp.NPY_FLOAT64, n * dim) if square else out
+    cdef double *levels = start_of(memory)
     cdef uint64_t own = (ONE << bits) - 1
     cdef vec whole = splat(WHOLE), factor, shift
     cdef uvec code
@@ -105,11 +85,11 @@ def decode(ndarray genes, int bits, bint gray, ndarray origin, ndarray axes, nda
                 if bits > 16:
                     code ^= code >> 16
                     code ^= code >> 32
-            store_n(x + i * dim + j, (as_doubles(code | as_words(whole)) - whole) * factor + shift,
-                    dim - j)
+            store_n(levels + i * dim + j,
+                    (as_doubles(code | as_words(whole)) - whole) * factor + shift, dim - j)
         j += LANES
     if square:
-        turn(x, n, dim, basis)
+        matmul(levels, dim, 1, basis, n, dim, dim, x, dim)
         j = 0
         while j < dim:
             shift = load_n(start + j, dim - j)
@@ -121,9 +101,16 @@ def decode(ndarray genes, int bits, bint gray, ndarray origin, ndarray axes, nda
 
 cdef void pack(const uint64_t *codes, Py_ssize_t n, Py_ssize_t dim, int bits,
                uint64_t *packed) noexcept nogil:
-    cdef Py_ssize_t _i, j
+    cdef Py_ssize_t i, _i, j
     cdef uint64_t pending
     cdef int used
+    cdef Py_ssize_t size = (dim * bits + 63) // 64
+    if bits == 16:  # the default for many variables, in a loop that the compiler vectorises
+        for i in range(n):
+            packed[(i + 1) * size - 1] = 0
+            for j in range(dim):
+                (<uint16_t *> (packed + i * size))[j] = <uint16_t> codes[i * dim + j]
+        return
     for _i in range(n):
         pending, used = 0, 0
         for j in range(dim):
@@ -148,8 +135,9 @@ def encode(ndarray points, int bits, bint gray, ndarray origin, ndarray inverse,
     cdef bint square
     cdef const double *basis = read_axes(inverse, dim, &square)
     cdef uint64_t *packed = words(out, n * size)
-    cdef ndarray memory = new_array(cnp.NPY_FLOAT64, n * dim + LANES)
-    cdef double *levels = <double *> cnp.PyArray_DATA(memory)
+    cdef ndarray memory = new_array(cnp.NPY_FLOAT64, (1 + square) * n * dim + LANES)
+    cdef double *offsets = start_of(memory)
+    cdef double *levels = offsets + square * n * dim
     cdef uint64_t own = (ONE << bits) - 1
     cdef vec whole = splat(WHOLE), top = splat(<double> own), factor, shift
     cdef uvec code
@@ -157,11 +145,11 @@ def encode(ndarray points, int bits, bint gray, ndarray origin, ndarray inverse,
     while j < dim:
         factor, shift = diagonal(basis, square, dim, j), load_n(start + j, dim - j)
         for i in range(n):
-            store_n(levels + i * dim + j, (load_n(x + i * dim + j, dim - j) - shift) * factor,
+            store_n(offsets + i * dim + j, (load_n(x + i * dim + j, dim - j) - shift) * factor,
                     dim - j)
         j += LANES
     if square:
-        turn(levels, n, dim, basis)
+        matmul(offsets, dim, 1, basis, n, dim, dim, levels, dim)
     store(levels + n * dim, splat(0.0))
     j = 0
     while j < n * dim:
@@ -183,9 +171,10 @@ def probe(Random random not None, ndarray points, ndarray parents, ndarray steps
     cdef const double *basis = read_axes(axes, dim, &square)
     cdef double *x = doubles(out, n * dim)
     cdef vec factor
-    random.fill_normal(x, n * dim)
+    cdef ndarray memory = new_array(cnp.NPY_FLOAT64, n * dim) if square else out
+    random.fill_normal(start_of(memory), n * dim)
     if square:
-        turn(x, n, dim, basis)
+        matmul(start_of(memory), dim, 1, basis, n, dim, dim, x, dim)
     j = 0
     while j < dim:
         factor = diagonal(basis, square, dim, j)
@@ -194,6 +183,22 @@ def probe(Random random not None, ndarray points, ndarray parents, ndarray steps
                     + load_n(x + i * dim + j, dim - j) * factor * step[parent[i]], dim - j)
         j += LANES
     return out
+
+
+cdef inline uint64_t loci_from(Py_ssize_t cut, Py_ssize_t w) noexcept nogil:
+    """The loci of word `w` from locus `cut` on."""
+    return 0 if w < cut >> 6 else ALL << (cut & 63) if w == cut >> 6 else ALL
+
+
+cdef inline uvec variables(const uint64_t *coins, const uint64_t *starts, int bits) noexcept nogil:
+    """The loci of each variable whose first locus, as marked in `starts`, is set in `coins`.
+
+    Times 2^bits - 1, a first locus fills all of its variable's. A variable that began in the word
+    before takes the loci below the place at which its next would begin.
+    """
+    cdef uvec chosen = load_words(coins) & load_words(starts)
+    cdef uvec carried = ((load_words(coins - 1) & load_words(starts - 1)) >> 64 - bits) - ONE
+    return (chosen << bits) - chosen | carried + (carried >> 63)
 
 
 def cross(Random random not None, ndarray genes, ndarray parents, ndarray rates, Py_ssize_t dim,
@@ -208,53 +213,63 @@ def cross(Random random not None, ndarray genes, ndarray parents, ndarray rates,
     cdef const Py_ssize_t *parent = indices_below(parents, n, known)
     cdef const double *rate = doubles(rates, known)
     cdef uint64_t *child = words(out, n * size)
-    cdef ndarray memory = new_array(cnp.NPY_UINT64, (n + 1) * size)
-    cdef uint64_t *starts = <uint64_t *> cnp.PyArray_DATA(memory)  # each variable's first locus
-    cdef uint64_t *coins = starts + size
+    # Both rows of words follow a word of zeros, and have room to read a vector past their end.
+    cdef Py_ssize_t room = 1 + size + LANES, mate
+    cdef ndarray memory = new_array(cnp.NPY_UINT64, 2 * room + n * size)
+    cdef uint64_t *starts = <uint64_t *> start_of(memory) + 1  # each variable's first locus
+    cdef uint64_t *coins = starts + room
     cdef const uint64_t *own
-    cdef const uint64_t *mate
-    cdef uint64_t given, chosen, spill, side
-    memset(starts, 0, size * sizeof(uint64_t))
+    cdef uint64_t side
+    cdef uvec given, kept
+    memset(starts - 1, 0, (2 * room + n * size) * sizeof(uint64_t))
     for i in range(dim):
         starts[i * bits >> 6] |= ONE << (i * bits & 63)
     if not one_point:
         random.fill_words(coins, n * size)
     for i in range(n):
-        own = old + parent[i] * size
-        mate = old + parent[i + 1 if i + 1 < n else 0] * size
-        mate = mate if uniform(random) < rate[parent[i]] else own
+        own, mate = old + parent[i] * size, parent[i + 1 if i + 1 < n else 0] - parent[i]
+        mate = size * (mate & -<Py_ssize_t> (uniform(random) < rate[parent[i]]))  # words from `own`
         if one_point:
             cut, side = 1 + below(random, max(dim * bits - 1, 1)), -(word(random) & 1)
             for w in range(size):
-                given = 0 if w < cut >> 6 else ALL << (cut & 63) if w == cut >> 6 else ALL
-                child[w] = own[w] ^ (own[w] ^ mate[w]) & (given ^ side)
+                child[w] = own[w] ^ (own[w] ^ own[mate + w]) & (loci_from(cut, w) ^ side)
         else:
-            spill = 0
-            for w in range(size):  # times 2^bits - 1, a variable's first locus fills all of them
-                chosen = coins[i * size + w] & starts[w]
-                given = (chosen << bits) - chosen | spill
-                spill = (chosen >> 64 - bits) - (chosen << bits < chosen)
-                child[w] = own[w] ^ (own[w] ^ mate[w]) & given
-        child += size
+            w = 0
+            while w < size:
+                given, kept = variables(coins + w, starts + w, bits), read_words(own + w, size - w)
+                kept ^= (kept ^ read_words(own + mate + w, size - w)) & given
+                store_n(<double *> child + w, as_doubles(kept), size - w)
+                w += LANES
+        child, coins = child + size, coins + size
     return out
 
 
-cdef inline void flip(Random random, const uint64_t *parent, uint64_t *child, Py_ssize_t length,
-                      double scale) noexcept nogil:
-    cdef Py_ssize_t locus = gap(random, scale), w
-    cdef uint64_t changed = 0
-    while locus < length:
-        child[locus >> 6] ^= ONE << (locus & 63)
+cdef inline void flip(Random random, uint64_t *loci, Py_ssize_t count, double rate) noexcept nogil:
+    """Flips each locus with probability `rate`, by drawing the gaps between those that flip."""
+    cdef double scale = -1 / log1p(-rate)
+    cdef Py_ssize_t locus = gap(random, scale)
+    while locus < count:
+        loci[locus >> 6] ^= ONE << (locus & 63)
         locus += 1 + gap(random, scale)
-    for w in range((length + 63) >> 6):
-        changed |= child[w] ^ parent[w]
-    if not changed:
-        locus = below(random, length)
-        child[locus >> 6] ^= ONE << (locus & 63)
 
 
-cdef inline vec gap_scale(vec rate) noexcept nogil:
-    return splat(-1.0) / vlog(1.0 - rate)
+cdef void flip_rows(Random random, uint64_t *child, Py_ssize_t n, Py_ssize_t length,
+                    double rate) noexcept nogil:
+    """Flips all rows as one chromosome, and then clears the loci after each row's last variable."""
+    cdef Py_ssize_t size = (length + 63) >> 6, i
+    flip(random, child, 64 * n * size, rate)
+    for i in range(n):
+        child[(i + 1) * size - 1] &= ALL >> (-length & 63)
+
+
+cdef void change_copies(Random random, const uint64_t *old, const Py_ssize_t *parent,
+                        uint64_t *child, Py_ssize_t n, Py_ssize_t length) noexcept nogil:
+    cdef Py_ssize_t size = (length + 63) >> 6, i, locus
+    for i in range(n):
+        if memcmp(child, old + parent[i] * size, size * sizeof(uint64_t)) == 0:
+            locus = below(random, length)
+            child[locus >> 6] ^= ONE << (locus & 63)
+        child += size
 
 
 def mutate(Random random not None, ndarray genes, ndarray parents, ndarray rates, Py_ssize_t length,
@@ -263,34 +278,39 @@ def mutate(Random random not None, ndarray genes, ndarray parents, ndarray rates
 
     A child that is still a copy of its parent, a row of `genes`, gets one random flip.
     """
-    cdef Py_ssize_t size = words_for(length, 1), known = rows(genes), n = rows(children), i = 0
+    cdef Py_ssize_t size = words_for(length, 1), known = rows(genes), n = rows(children), i
     cdef const uint64_t *old = words(genes, known * size)
     cdef const Py_ssize_t *parent = indices_below(parents, n, known)
     cdef const double *rate = doubles(rates, known)
     cdef uint64_t *child = words(children, n * size)
-    cdef ndarray memory = new_array(cnp.NPY_FLOAT64, known + LANES)
-    cdef double *scales = <double *> cnp.PyArray_DATA(memory)
-    while i < known:
-        store(scales + i, gap_scale(load_n(rate + i, known - i)))
-        i += LANES
+    # Most parents have the least rate, p, so all children get that at once. Flipping again at the
+    # rate q makes it p + q (1 - 2 p), which can reach any rate up to 1 - p.
+    cdef double p = 1, most = 0
+    for i in range(known):
+        p, most = min(rate[i], p), max(rate[i], most)
+    p = p if p + most < 1 else 0
+    flip_rows(random, child, n, length, p)
     for i in range(n):
-        flip(random, old + parent[i] * size, child + i * size, length, scales[parent[i]])
+        if rate[parent[i]] > p:
+            flip(random, child + i * size, length, (rate[parent[i]] - p) / (1 - 2 * p))
+    change_copies(random, old, parent, child, n, length)
     return children
 
 
 def hypermutate(Random random not None, ndarray genes, ndarray parents, double rate,
                 Py_ssize_t length, ndarray out):
     """Fills `out` with clones of `genes[parents]`, mutated as by `mutate`, at one rate."""
-    cdef Py_ssize_t size = words_for(length, 1), known = rows(genes), n = rows(out), i, w
+    cdef Py_ssize_t size = words_for(length, 1), known = rows(genes), n = rows(out), i, w = 0
     cdef const uint64_t *old = words(genes, known * size)
     cdef const Py_ssize_t *parent = indices_below(parents, n, known)
     cdef uint64_t *clone = words(out, n * size)
-    cdef double scale = lane(gap_scale(splat(rate)), 0)
-    for i in range(n):
-        for w in range(size):
-            clone[i * size + w] = old[parent[i] * size + w]
-    for i in range(n):
-        flip(random, old + parent[i] * size, clone + i * size, length, scale)
+    while w < size:
+        for i in range(n):
+            store_n(<double *> clone + i * size + w,
+                    as_doubles(read_words(old + parent[i] * size + w, size - w)), size - w)
+        w += LANES
+    flip_rows(random, clone, n, length, rate)
+    change_copies(random, old, parent, clone, n, length)
     return out
 
 
@@ -300,7 +320,7 @@ def concentration(ndarray genes, Py_ssize_t length):
     A locus with k ones among n rows differs in k (n - k) pairs, so no pair is ever compared.
     """
     cdef Py_ssize_t size = words_for(length, 1), n = rows(genes), i, w, first, bit, k
-    cdef const double *packed = <const double *> words(genes, n * size)
+    cdef const uint64_t *packed = words(genes, n * size)
     cdef uint64_t each = 0x0101010101010101
     cdef uvec tallies[8]  # byte k of tallies[bit] counts locus 8 k + bit
     cdef uvec row
@@ -314,8 +334,8 @@ def concentration(ndarray genes, Py_ssize_t length):
         first = 0
         while first < n:
             memset(tallies, 0, sizeof(tallies))
-            for i in range(first, min(first + 255, n)):
-                row = as_words(load_n(packed + i * size + w, size - w))
+            for i in range(first, min(first + 255, n)):  # as many as a byte can count
+                row = read_words(packed + i * size + w, size - w)
                 for bit in range(8):
                     tallies[bit] += row >> bit & each
             for k in range(64):

@@ -12,9 +12,12 @@ from .simd cimport LANES, lane, load_n, splat, store_n, sum_lanes, vec, vmax, vm
 
 cnp.import_array()
 
+cdef double LEAD = 2.0  # the mean and the deviation of how many shifts ahead a follower starts
+cdef double EXTENT_SHARE = 0.2  # the deviation of independent noise, as a share of the extent
 
-cdef inline vec survey(const double *x, Py_ssize_t n, Py_ssize_t dim, Py_ssize_t left,
-                       vec *extent) noexcept nogil:
+
+cdef inline vec mean_and_extent(const double *x, Py_ssize_t n, Py_ssize_t dim, Py_ssize_t left,
+                                vec *extent) noexcept nogil:
     """The mean of a few columns, and their maximum less their minimum."""
     cdef vec first = load_n(x, left), least = first, most = first, offset = splat(0.0), v
     cdef double share = 1.0 / n
@@ -42,7 +45,7 @@ def measure(ndarray points, ndarray weights, ndarray centre, ndarray shift, ndar
         raise ValueError("there are no points to measure")
     while j < dim:
         left = dim - j
-        mean = survey(x + j, n, dim, left, &width)
+        mean = mean_and_extent(x + j, n, dim, left, &width)
         move = mean - load_n(middle + j, left)
         store_n(middle + j, mean, left)
         store_n(moved + j, move, left)
@@ -62,7 +65,7 @@ def dispersion(ndarray points):
     cdef double total = 0
     cdef vec v, squares
     while n and j < dim:
-        store_n(middle + j, survey(x + j, n, dim, dim - j, &v), dim - j)
+        store_n(middle + j, mean_and_extent(x + j, n, dim, dim - j, &v), dim - j)
         j += LANES
     for i in range(n):
         squares, j = splat(0.0), 0
@@ -75,14 +78,14 @@ def dispersion(ndarray points):
 
 
 def follow(Random random not None, ndarray centre, ndarray shift, ndarray out):
-    """Sets each row of `out` to `centre + (2 + 2 N) shift`, with one draw a row. Returns it."""
+    """Sets each row of `out` to `centre + LEAD (1 + N) shift`, one draw a row. Returns it."""
     cdef Py_ssize_t n = rows(out), dim = columns(out), _i, j, left
     cdef const double *middle = doubles(centre, dim)
     cdef const double *moved = doubles(shift, dim)
     cdef double *y = doubles(out, n * dim)
     cdef double lead
     for _i in range(n):
-        lead, j = 2 + 2 * normal(random), 0
+        lead, j = LEAD + LEAD * normal(random), 0
         while j < dim:
             left = dim - j
             store_n(y + j, load_n(middle + j, left) + lead * load_n(moved + j, left), left)
@@ -102,7 +105,7 @@ def scatter(Random random not None, ndarray origins, ndarray points, ndarray cen
             ndarray extent, double step, Py_ssize_t period, ndarray low, ndarray high, ndarray out):
     """Adds noise to each row of `origins`, about `step` times as wide as the cloud of `points`.
 
-    In one row of every `period`, each variable has a normal draw whose deviation is a fifth of its
+    In one row of every `period`, each variable has a normal draw in proportion to its
     `extent`. The other rows sum three points' offsets from `centre`, with weights within [-1, 1),
     which has the cloud's covariance. `out` is mirrored into the box.
     """
@@ -116,7 +119,8 @@ def scatter(Random random not None, ndarray origins, ndarray points, ndarray cen
     cdef double *y = doubles(out, n * dim)
     if not 1 <= period <= 1 << 30:
         raise ValueError(f"the period must be from 1 to 2^30, not {period}")
-    cdef Py_ssize_t wait = below(random, period), count = (n - wait + period - 1) // period * dim
+    cdef Py_ssize_t wait = below(random, period)  # rows until the next with independent noise
+    cdef Py_ssize_t count = (n - wait + period - 1) // period * dim
     cdef ndarray draws = new_array(cnp.NPY_FLOAT64, 3 * n + count)
     cdef double *u = doubles(draws, 3 * n + count)
     cdef double *z = u + 3 * n
@@ -139,7 +143,7 @@ def scatter(Random random not None, ndarray origins, ndarray points, ndarray cen
                 v = of_a * (load_n(a + j, left) - mean) + of_b * (load_n(b + j, left) - mean)
                 v = v + of_c * (load_n(c + j, left) - mean)
             else:
-                v = 0.2 * load_n(wide + j, left) * load_n(z + j, left)
+                v = EXTENT_SHARE * load_n(wide + j, left) * load_n(z + j, left)
             v = load_n(origin + j, left) + step * v
             store_n(y + j, reflected(v, load_n(lo + j, left), load_n(hi + j, left)), left)
             j += LANES

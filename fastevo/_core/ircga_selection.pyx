@@ -1,4 +1,7 @@
-"""Choosing parents and survivors. Individuals are named by their rows; lower fitness is better."""
+"""Choosing parents and survivors, for IRCGA and adaptive EP.
+
+Individuals are named by their rows, and lower fitness is better.
+"""
 
 cimport numpy as cnp
 from libc.stdint cimport int16_t, uint16_t, uint64_t
@@ -83,7 +86,8 @@ def best_two_of_six(ndarray fitness, Py_ssize_t start, ndarray out):
 def replace(ndarray fitness, ndarray members, Py_ssize_t former, Py_ssize_t elite, ndarray out):
     """Fills `out` with the best members, best first, and none twice.
 
-    The first `former` members have had their turn: they stay only among the `elite` best of all.
+    The first `former` members, the old elite and the parents of mutants, stay only if they are
+    among the `elite` best of all.
     """
     cdef Py_ssize_t size = rows(fitness), n = rows(members), wanted = rows(out), i, row, count = 0
     cdef const double *f = doubles(fitness, size)
@@ -142,7 +146,8 @@ cdef int rank_generations(const double *f, Py_ssize_t mu, Py_ssize_t *children,
                           Py_ssize_t *order) except -1:
     """Sorts `mu` children, and merges in the `mu` sorted parents after them. Children win ties.
 
-    It merges from both ends at once: neither waits for the other, or can run out of rows.
+    It merges from both ends at once. The two chains of comparisons are independent, so they overlap
+    in the processor, and in `mu` steps neither can run out of rows.
     """
     cdef Py_ssize_t child = 0, parent = mu, last_child = mu - 1, last_parent = 2 * mu - 1
     cdef Py_ssize_t at, row, older

@@ -15,7 +15,7 @@ def cross_in_population(
     random: Random,
     points: Floats,
     pairs: Indices,
-    guides: int,
+    donors: int,
     low: Floats,
     high: Floats,
     out: Floats,

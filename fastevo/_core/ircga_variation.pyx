@@ -7,16 +7,27 @@ candidates of the three directions, and then the outer ones.
 """
 
 cimport numpy as cnp
+from libc.float cimport DBL_MIN
 from libc.math cimport sqrt
+from libc.stdint cimport uint64_t
 from libc.string cimport memcmp, memcpy, memset
 from numpy cimport ndarray
 
 from .arrays cimport columns, doubles, indices, indices_below, new_array, rows
 from .box cimport reflected
 from .rng cimport Random, below, uniform
-from .simd cimport LANES, load_n, splat, store_n, sum_lanes, vec
+from .simd cimport (
+    LANES, any_lane, as_doubles, as_words, less, load_n, splat, store_n, sum_lanes, uvec, vec, vmax,
+    vmin,
+)
 
 cnp.import_array()
+
+cdef double PARALLEL = 1e-12  # the squared sine of an angle that is mere rounding
+cdef double STRAY = 0.5  # eq. 5: how far a candidate may lie from its direction's end, as a share
+cdef double TURNED_LENGTH = 1.5  # of the second direction, in differences of two members
+cdef double OUTER_LENGTH = 3.0  # how many times its direction an outer candidate may go
+cdef double GAUSSIAN_WIDTH = 1.0 / 3  # as a share of the distance to the best point
 
 
 def jump(Random random not None, ndarray out):
@@ -66,7 +77,7 @@ cdef inline void turn(const double *x1, const double *x2, Py_ssize_t dim, double
         j += LANES
     cdef double dd = sum_lanes(sum_dd), de = sum_lanes(sum_de), ee = sum_lanes(sum_ee)
     cdef double of_e = 0, of_d = -1
-    if dd > 0 and ee - de * (de / dd) > 1e-12 * ee:
+    if dd > 0 and ee - de * (de / dd) > PARALLEL * ee:
         of_e = sqrt(dd / (ee - de * (de / dd)))
         of_d = -of_e * (de / dd)
     j = 0
@@ -94,9 +105,9 @@ def cross_in_box(Random random not None, ndarray points, ndarray pairs, ndarray 
     cdef const double *x1
     cdef const double *x2
     cdef double *at
-    cdef double widest = 1e-300
-    cdef vec a, b, origin, reach
-    cdef vec arm[3]
+    cdef double widest = DBL_MIN
+    cdef vec a, b, origin, length
+    cdef vec way[3]
     for j in range(dim):
         widest = max(widest, hi[j] - lo[j])
     random.fill_uniform(y, 6 * n * dim)
@@ -107,23 +118,28 @@ def cross_in_box(Random random not None, ndarray points, ndarray pairs, ndarray 
         while j < dim:
             left = dim - j
             a, b, origin = load_n(lo + j, left), load_n(hi + j, left), load_n(x2 + j, left)
-            arm[0] = load_n(x1 + j, left) - origin
-            arm[1] = load_n(target + i * dim + j, left)
-            arm[2] = 0.5 * arm[0] - 0.5 * arm[1]  # X4 - X2, by eq. 4
+            way[0] = load_n(x1 + j, left) - origin
+            way[1] = load_n(target + i * dim + j, left)
+            way[2] = 0.5 * way[0] - 0.5 * way[1]  # X4 - X2, by eq. 4
             for k in range(6):
                 at = y + (k * n + i) * dim + j
-                reach = 1.0 + load_n(at, left) * (-0.5 if k < 3 else 0.5)
-                store_n(at, reflected(origin + reach * arm[k % 3], a, b), left)
+                length = 1.0 + load_n(at, left) * (-STRAY if k < 3 else STRAY)
+                store_n(at, reflected(origin + length * way[k % 3], a, b), left)
             j += LANES
 
 
-def cross_in_population(Random random not None, ndarray points, ndarray pairs, Py_ssize_t guides,
+cdef inline vec third_of(uvec bits, int which) noexcept nogil:
+    """Uniform numbers within [0, 1), from one of the three sets of 21 bits in each word."""
+    return as_doubles(bits << 21 * which >> 43 << 31 | as_words(splat(1.0))) - 1.0
+
+
+def cross_in_population(Random random not None, ndarray points, ndarray pairs, Py_ssize_t donors,
                         ndarray low, ndarray high, ndarray out):
     """Multi-directional crossover that takes its turned directions from the population.
 
-    The second direction is 1.5 times the difference of two of the first `guides` rows. It and the
-    third start at X1. An inner candidate lies on its direction, from half to all of the way along.
-    An outer one goes from none to three times the way, by a draw for each variable.
+    The second direction follows the difference of two of the first `donors` rows. It and the third
+    start at X1. An inner candidate lies on its direction, from half to all of the way along. An
+    outer one goes from none to OUTER_LENGTH times the way, by a draw for each variable.
     """
     cdef Py_ssize_t size = rows(points), dim = columns(points), n = rows(pairs), i, j, left
     cdef const double *x = doubles(points, size * dim)
@@ -136,35 +152,44 @@ def cross_in_population(Random random not None, ndarray points, ndarray pairs, P
     cdef const double *x2
     cdef double *at
     cdef double r0, r1, r2
-    cdef vec a, b, better, worse, first, second, third, far0, far1, far2
-    if not 2 <= guides <= size:
-        raise ValueError(f"guides must be from 2 to {size}, not {guides}")
-    random.fill_uniform(y + 3 * block, 3 * block)
+    cdef vec a, b, better, worse, first, second, third, y0, y1, y2, y3, y4, y5, least, most
+    cdef uvec bits
+    if not 2 <= donors <= size:
+        raise ValueError(f"donors must be from 2 to {size}, not {donors}")
+    random.fill_words(<uint64_t *> y, block)
     for i in range(n):
         x1, x2 = x + pair[2 * i] * dim, x + pair[2 * i + 1] * dim
-        head = below(random, guides)
-        tail = below(random, guides - 1)
+        head = below(random, donors)
+        tail = below(random, donors - 1)
         tail += tail >= head
-        r0 = 1 - 0.5 * uniform(random)
-        r1 = 1 - 0.5 * uniform(random)
-        r2 = 1 - 0.5 * uniform(random)
+        r0 = 1 - STRAY * uniform(random)
+        r1 = 1 - STRAY * uniform(random)
+        r2 = 1 - STRAY * uniform(random)
         j = 0
         while j < dim:
             left, at = dim - j, y + i * dim + j
             a, b = load_n(lo + j, left), load_n(hi + j, left)
             better, worse = load_n(x1 + j, left), load_n(x2 + j, left)
             first = better - worse
-            second = 1.5 * (load_n(x + head * dim + j, left) - load_n(x + tail * dim + j, left))
-            third = 0.5 * (first - second)
-            far0 = 3.0 * load_n(at + 3 * block, left)
-            far1 = 3.0 * load_n(at + 4 * block, left)
-            far2 = 3.0 * load_n(at + 5 * block, left)
-            store_n(at, reflected(worse + r0 * first, a, b), left)
-            store_n(at + block, reflected(better + r1 * second, a, b), left)
-            store_n(at + 2 * block, reflected(better + r2 * third, a, b), left)
-            store_n(at + 3 * block, reflected(worse + far0 * first, a, b), left)
-            store_n(at + 4 * block, reflected(better + far1 * second, a, b), left)
-            store_n(at + 5 * block, reflected(better + far2 * third, a, b), left)
+            second = load_n(x + head * dim + j, left) - load_n(x + tail * dim + j, left)
+            second = TURNED_LENGTH * second
+            third = 0.5 * (first - second)  # by eq. 4
+            bits = as_words(load_n(at, left))
+            y0, y1, y2 = worse + r0 * first, better + r1 * second, better + r2 * third
+            y3 = worse + OUTER_LENGTH * third_of(bits, 0) * first
+            y4 = better + OUTER_LENGTH * third_of(bits, 1) * second
+            y5 = better + OUTER_LENGTH * third_of(bits, 2) * third
+            least = vmin(vmin(vmin(y0, y1), vmin(y2, y3)), vmin(y4, y5))
+            most = vmax(vmax(vmax(y0, y1), vmax(y2, y3)), vmax(y4, y5))
+            if any_lane(less(least, a) | less(b, most)):
+                y0, y1, y2 = reflected(y0, a, b), reflected(y1, a, b), reflected(y2, a, b)
+                y3, y4, y5 = reflected(y3, a, b), reflected(y4, a, b), reflected(y5, a, b)
+            store_n(at, y0, left)
+            store_n(at + block, y1, left)
+            store_n(at + 2 * block, y2, left)
+            store_n(at + 3 * block, y3, left)
+            store_n(at + 4 * block, y4, left)
+            store_n(at + 5 * block, y5, left)
             j += LANES
 
 
@@ -215,7 +240,7 @@ def mutate_gaussian(Random random not None, ndarray points, ndarray parents, nda
             while j < dim:
                 left = dim - j
                 v = load_n(old + j, left)
-                v = v + (load_n(leader + j, left) - v) * (1.0 / 3) * load_n(y + j, left)
+                v = v + (load_n(leader + j, left) - v) * GAUSSIAN_WIDTH * load_n(y + j, left)
                 store_n(y + j, reflected(v, load_n(lo + j, left), load_n(hi + j, left)), left)
                 j += LANES
         y += dim

@@ -7,7 +7,7 @@ other rule, under which only survivors count. Memory is linear in the number of 
 
 cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
-from libc.float cimport DBL_EPSILON
+from libc.float cimport DBL_EPSILON, FLT_EPSILON, FLT_MAX
 from libc.math cimport INFINITY, NAN, ceil, sqrt
 from libc.stdint cimport uint8_t, uint64_t
 from libc.string cimport memset
@@ -15,7 +15,7 @@ from numpy cimport ndarray
 
 from .arrays cimport columns, doubles, indices_below, new_array, rows, words
 from .simd cimport (
-    LANES, load_n, max_lanes, splat, store, store_n, sum_lanes, vabs, vec, vmax, vmin,
+    LANES, load, load_n, max_lanes, splat, store, sum_lanes, transpose, vec, vmax, vmin,
 )
 
 cdef extern from "sieve.h" nogil:
@@ -28,7 +28,9 @@ cdef extern from "sieve.h" nogil:
         float *half
         float *score
         float maybe, surely
-    bint meet(const Sieve *sieve, Py_ssize_t first, Py_ssize_t rival, unsigned *alive,
+        bint by_products
+    void store_singles(float *p, vec v)
+    bint meet(const Sieve *sieve, Py_ssize_t first, Py_ssize_t other, unsigned *alive,
               unsigned *open)
 
 cdef extern from "bits.h" nogil:
@@ -41,7 +43,11 @@ cnp.import_array()
 
 cdef enum:
     SKETCH = 16  # more variables are folded into this many, which sift the pairs
-    MOST_PLANES = 63
+    MOST_PLANES = 63  # of nibbles, so that a Hamming distance fits in a byte
+
+cdef double LARGEST_SKETCH = 1e150, SMALLEST_SQUARE = 1e-300  # the range in which squares are safe
+cdef double PRODUCT_MARGIN = 3  # how far the squared radius must exceed the error of dot products
+cdef double SNAP = 2.0 ** 12  # adding and subtracting it leaves no number too small to multiply
 
 
 cdef struct Points:
@@ -62,36 +68,43 @@ cdef struct Grid:
     Py_ssize_t *starts  # where each cell begins
 
 
-cdef double sketch(const Points *points, double *out) noexcept nogil:
+cdef inline Py_ssize_t sketch_row(Py_ssize_t dim) noexcept nogil:
+    """How far apart the sketches lie: whole vectors."""
+    return min(dim + LANES - 1 & -LANES, <Py_ssize_t> SKETCH)
+
+
+cdef double sketch(const Points *points, double *out, double *low, double *high) noexcept nogil:
     """Scales the offsets from the first point, and sums every SKETCH-th so that no distance grows.
 
-    Returns how much rounding may have added to a distance. Sums that overflow all become 0.
+    `low` and `high` get the range of each sum. Returns how much rounding may have changed a
+    distance. If the sums are too large to square, all become 0.
     """
-    cdef Py_ssize_t dim = points.dim, size = min(dim, <Py_ssize_t> SKETCH), i, j, k
-    cdef Py_ssize_t terms = (dim + SKETCH - 1) // SKETCH
-    cdef const double *first = points.x + points.member[0] * dim
-    cdef const double *scale = points.scale
-    cdef const double *x
-    cdef double shrink = 1 / sqrt(terms)
-    cdef vec total, term, weight, heaviest = splat(0.0)
-    for i in range(points.n):
-        x = points.x + points.member[i] * dim
-        j = 0
-        while j < size:
-            total = weight = splat(0.0)
-            k = j
-            while k < dim:
-                term = (load_n(x + k, dim - k) - load_n(first + k, dim - k)) * load_n(
-                    scale + k, dim - k
-                )
-                total, weight = total + term, weight + vabs(term)
-                k += SKETCH
-            store(out + i * size + j, total * shrink)
-            heaviest = vmax(weight, heaviest)
-            j += LANES
-    if max_lanes(heaviest) < 1e150:
-        return max_lanes(heaviest) * (terms + 2) * SKETCH * DBL_EPSILON
-    memset(out, 0, points.n * size * sizeof(double))
+    cdef Py_ssize_t n = points.n, dim = points.dim, terms = (dim + SKETCH - 1) // SKETCH
+    cdef Py_ssize_t row = sketch_row(dim), i, j = 0, at
+    cdef const double *x = points.x
+    cdef const Py_ssize_t *member = points.member
+    cdef double shrink = 1 / sqrt(terms), largest
+    cdef vec first, scale, v, least, most, sizes = splat(0.0)
+    while j < dim:
+        first = load_n(x + member[0] * dim + j, dim - j)
+        scale, at = shrink * load_n(points.scale + j, dim - j), j % SKETCH
+        least = most = splat(0.0)
+        for i in range(n):
+            v = (load_n(x + member[i] * dim + j, dim - j) - first) * scale
+            if j >= SKETCH:
+                v = v + load(out + i * row + at)
+            store(out + i * row + at, v)
+            least, most = vmin(v, least), vmax(v, most)
+        store(low + at, least)
+        store(high + at, most)
+        sizes = vmax(most - least, sizes)
+        j += LANES
+    largest = max_lanes(sizes)
+    if largest < LARGEST_SKETCH:
+        return largest * (terms + 2) * SKETCH * DBL_EPSILON
+    memset(out, 0, n * row * sizeof(double))
+    memset(low, 0, SKETCH * sizeof(double))
+    memset(high, 0, SKETCH * sizeof(double))
     return 0
 
 
@@ -106,27 +119,13 @@ cdef inline double squared_distance(const double *x, const double *y, const doub
     return sum_lanes(total)
 
 
-cdef bint penalises(const Points *points, Py_ssize_t rival, Py_ssize_t point) noexcept nogil:
-    cdef Py_ssize_t dim = points.dim, a = points.member[rival], b = points.member[point]
+cdef bint penalises(const Points *points, Py_ssize_t other, Py_ssize_t point) noexcept nogil:
+    cdef Py_ssize_t dim = points.dim, a = points.member[other], b = points.member[point]
     if not (points.score[a] < points.score[b]
-            or points.score[a] == points.score[b] and rival < point):
+            or points.score[a] == points.score[b] and other < point):
         return False
     return (squared_distance(points.x + a * dim, points.x + b * dim, points.scale, dim)
             < points.radius * points.radius)
-
-
-cdef void measure(const double *x, Py_ssize_t n, Py_ssize_t dim, double *low,
-                  double *high) noexcept nogil:
-    cdef Py_ssize_t i, j = 0
-    cdef vec least, most, v
-    while j < dim:
-        least, most = splat(INFINITY), splat(-INFINITY)
-        for i in range(n):
-            v = load_n(x + i * dim + j, dim - j)
-            least, most = vmin(v, least), vmax(v, most)
-        store_n(low + j, least, dim - j)
-        store_n(high + j, most, dim - j)
-        j += LANES
 
 
 cdef inline Py_ssize_t whole_part(double value, Py_ssize_t most) noexcept nogil:
@@ -158,7 +157,7 @@ cdef void assign_cells(Grid *grid, const double *x, Py_ssize_t n, Py_ssize_t dim
             whole_part((x[axis[0]] - low[axis[0]]) * density[0], count[0] - 1)
             + whole_part((x[axis[1]] - low[axis[1]]) * density[1], count[1] - 1) * count[0]
         )
-        x += dim
+        x += sketch_row(dim)
 
 
 cdef void sort_by_cell(Grid *grid, const Py_ssize_t *cell, Py_ssize_t n) noexcept nogil:
@@ -178,37 +177,49 @@ cdef void sort_by_cell(Grid *grid, const Py_ssize_t *cell, Py_ssize_t n) noexcep
 
 
 cdef void fill_sieve(Sieve *sieve, const Points *points, const Py_ssize_t *order, const double *x,
-                     const double *low, const double *high, double radius) noexcept nogil:
-    """Shrinks the sketches into the unit ball, where one bound covers their rounding errors."""
-    cdef Py_ssize_t n = points.n, dim = sieve.dim, i, j
-    cdef double length = 0, centre
-    cdef float *column
-    cdef float *half = sieve.half
+                     const double *low, const double *high, double rounding) noexcept nogil:
+    """Shrinks the sketches into the unit ball, and lays them out in columns, in that `order`."""
+    cdef Py_ssize_t n = points.n, dim = sieve.dim, stride = sieve.stride, i = 0, j, k
+    cdef double length = 0
+    cdef vec block[LANES]
+    cdef vec v, squares
     for j in range(dim):
         length += (high[j] - low[j]) * (high[j] - low[j])
-    cdef bint fits = 1e-300 < length < INFINITY  # if not, every pair stays open
-    cdef double unit = 2 / sqrt(length) if fits else 0
-    memset(sieve.x, 0, (dim + 2) * sieve.stride * sizeof(float))
-    for j in range(dim):
-        column, centre = sieve.x + j * sieve.stride, 0.5 * (low[j] + high[j]) if fits else 0
-        for i in range(n):
-            column[i] = <float> ((x[order[i] * dim + j] - centre) * unit)
-        for i in range(n):
-            half[i] += <float> 0.5 * column[i] * column[i]
+    cdef double unit = 1 / sqrt(length) if length > SMALLEST_SQUARE else 0  # 0 leaves all open
+    cdef double radius = min(points.radius * unit, 2.0) if unit else 0
+    cdef double error = (4 * dim + 16) * FLT_EPSILON  # of a sum of squares or products, relative
+    sieve.by_products = radius * radius > PRODUCT_MARGIN * error
+    while i < n + BLOCK:  # copies of the last point fill the room for a last block
+        squares, j = splat(0.0), 0
+        while j < dim:
+            for k in range(LANES):
+                block[k] = load(x + order[min(i + k, n - 1)] * sketch_row(dim) + j)
+            transpose(block)
+            for k in range(min(dim - j, LANES)):
+                v = (block[k] * unit + SNAP) - SNAP
+                store_singles(sieve.x + (j + k) * stride + i, v)
+                squares = squares + v * v
+            j += LANES
+        store_singles(sieve.half + i, squares * (0.5 if sieve.by_products else 0.0))
+        i += LANES
     for i in range(n):
-        sieve.score[i] = <float> min(max(points.score[points.member[order[i]]], -3e38), 3e38)
-    for i in range(n, sieve.stride):
-        half[i] = NAN
-    cdef double limit = 0.5 * min(radius * unit, 3.0) ** 2 if fits else 0
-    cdef double error = (3 * dim + 17) * 2.0 ** -24
-    sieve.maybe = <float> (limit + error)
-    sieve.surely = <float> (limit - error if points.dim == dim else -1)
+        sieve.score[i] = <float> min(max(points.score[points.member[order[i]]], -FLT_MAX), FLT_MAX)
+    for i in range(n, n + BLOCK):
+        sieve.half[i], sieve.score[i] = NAN, 0
+    rounding = rounding * unit + 2 * FLT_EPSILON
+    cdef double outer = (radius + rounding) ** 2, inner = max(radius - rounding, 0) ** 2
+    if sieve.by_products:
+        sieve.maybe, sieve.surely = <float> (0.5 * (outer + error)), <float> (0.5 * (inner - error))
+    else:
+        sieve.maybe, sieve.surely = <float> (outer * (1 + error)), <float> (inner * (1 - error))
+    if points.dim > dim:  # a sketch may be much nearer than its points
+        sieve.surely = -1
 
 
 cdef inline unsigned survive(const Points *points, const Sieve *sieve, const Py_ssize_t *point,
                              Py_ssize_t first, unsigned alive, Py_ssize_t start,
                              Py_ssize_t end) noexcept nogil:
-    """The `alive` lanes of the block at `first` that no rival from `start` to `end` penalises."""
+    """The `alive` lanes of the block at `first` that no point from `start` to `end` penalises."""
     cdef unsigned lanes[GROUP]
     cdef int k, lane
     while start < end and alive:
@@ -251,23 +262,23 @@ cdef void penalise_cells(const Points *points, const Grid *grid, const Sieve *si
 
 cdef int penalise_points(const Points *points, double *out) except -1:
     cdef Py_ssize_t n = points.n, dim = min(points.dim, <Py_ssize_t> SKETCH)
-    cdef Py_ssize_t stride = n + 32 & -16  # whole cache lines, with room to overrun
-    cdef ndarray memory = new_array(cnp.NPY_FLOAT64, 4 * n + 10 + stride * (2 * dim + 1))
-    cdef Py_ssize_t *cell = <Py_ssize_t *> cnp.PyArray_DATA(memory)
-    cdef double *sketches = <double *> cnp.PyArray_DATA(memory) + 4 * n + 2
+    cdef Py_ssize_t row = sketch_row(dim)
+    cdef Py_ssize_t stride = n + 48 & -16  # whole cache lines, with room for a last block
+    cdef ndarray memory = new_array(cnp.NPY_FLOAT64, (4 + row) * n + 10 + stride * (dim + 1))
+    cdef double *sketches = <double *> cnp.PyArray_DATA(memory)
+    sketches += (-<size_t> sketches & 63) // sizeof(double)
+    cdef Sieve sieve
+    sieve.dim, sieve.stride, sieve.x = dim, stride, <float *> (sketches + n * row)
+    sieve.half, sieve.score = sieve.x + dim * stride, sieve.x + (dim + 1) * stride
+    cdef Py_ssize_t *cell = <Py_ssize_t *> (sieve.score + stride)
+    cdef Grid grid
+    grid.point, grid.cell, grid.starts = cell + n, cell + 2 * n, cell + 3 * n
     cdef double low[SKETCH]
     cdef double high[SKETCH]
-    cdef Grid grid
-    cdef Sieve sieve
-    grid.point, grid.cell, grid.starts = cell + n, cell + 2 * n, cell + 3 * n
-    sieve.dim, sieve.stride, sieve.x = dim, stride, <float *> (sketches + stride * dim)
-    sieve.x += (-<size_t> sieve.x & 63) // sizeof(float)
-    sieve.half, sieve.score = sieve.x + dim * stride, sieve.x + (dim + 1) * stride
-    cdef double radius = points.radius + sketch(points, sketches)
-    measure(sketches, n, dim, low, high)
-    assign_cells(&grid, sketches, n, dim, low, high, radius, cell)
+    cdef double rounding = sketch(points, sketches, low, high)
+    assign_cells(&grid, sketches, n, dim, low, high, points.radius + rounding, cell)
     sort_by_cell(&grid, cell, n)
-    fill_sieve(&sieve, points, grid.point, sketches, low, high, radius)
+    fill_sieve(&sieve, points, grid.point, sketches, low, high, rounding)
     penalise_cells(points, &grid, &sieve, out)
     return 0
 
@@ -350,22 +361,22 @@ cdef void mark_crowded(const uint64_t *genes, const double *score, Py_ssize_t n,
     """
     cdef Py_ssize_t count = slice_nibbles(genes, n, size, planes), first, i, j, loser
     cdef uint8_t most = whole_part(ceil(radius) - 1, 255)
-    cdef uint64_t one = 1, present, rivals
+    cdef uint64_t one = 1, present, others
     for first in range(0, n, 64):
         for j in range(count):
             tabulate(planes + first * MOST_PLANES + 64 * j, tables + 128 * j)
         present = ~(<uint64_t> 0) >> max(first + 64 - n, 0)
         for i in range(min(first + 64, n)):
-            rivals = present & near_rows(
+            others = present & near_rows(
                 tables, planes + (i & ~63) * MOST_PLANES + (i & 63), count, most
             )
             if i >= first:
-                rivals &= ~one << (i & 63)
-            if rivals and crowded[i >> 6] >> (i & 63) & 1:
-                rivals &= ~crowded[first >> 6]
-            while rivals:
-                j = first + lowest_one(rivals)
-                rivals &= rivals - 1
+                others &= ~one << (i & 63)
+            if others and crowded[i >> 6] >> (i & 63) & 1:
+                others &= ~crowded[first >> 6]
+            while others:
+                j = first + lowest_one(others)
+                others &= others - 1
                 loser = i if score[j] < score[i] else j
                 if count < MOST_PLANES or (
                     not crowded[loser >> 6] >> (loser & 63) & 1

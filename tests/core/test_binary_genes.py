@@ -121,15 +121,23 @@ def test_mutation_flips_at_its_rate_and_leaves_no_copy(make_random, length, rate
     children = binary_genes.mutate(
         make_random(), genes, parents, np.full(3, rate), length, genes[parents]
     )
-    flips = unpack(children, length) != loci[parents]
-    assert flips.any(axis=1).all()
-    expected = rate + (1 - rate) ** length / length
-    np.testing.assert_allclose(flips.mean(axis=0), expected, atol=0.04)
-    assert flips.mean() == pytest.approx(expected, rel=0.05)
     clones = binary_genes.hypermutate(
         make_random(), genes, parents, rate, length, np.empty_like(children)
     )
-    np.testing.assert_array_equal(clones, children)
+    expected = rate + (1 - rate) ** length / length
+    for mutants in children, clones:
+        flips = unpack(mutants, length) != loci[parents]
+        assert flips.any(axis=1).all()
+        np.testing.assert_allclose(flips.mean(axis=0), expected, atol=0.04)
+        assert flips.mean() == pytest.approx(expected, rel=0.05)
+
+
+@pytest.mark.parametrize("rates", [(0.05, 0.1), (0.3, 0.6), (0.45, 0.5), (0.3, 0.9)])
+def test_unequal_rates_are_each_exact(make_random, rates):
+    genes, parents = np.zeros((2, 4), np.uint64), np.arange(2000) % 2
+    out = binary_genes.mutate(make_random(), genes, parents, np.array(rates), 200, genes[parents])
+    found = unpack(out, 200).reshape(-1, 2, 200).mean(axis=(0, 2))
+    np.testing.assert_allclose(found, rates, atol=0.005)
 
 
 def test_each_child_mutates_at_its_parents_rate(make_random):

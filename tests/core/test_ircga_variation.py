@@ -68,19 +68,20 @@ def test_parents_that_agree_in_the_last_variable_still_get_a_right_angle(make_ra
 @dims
 def test_cross_in_population(make_random, dim):
     points, pairs, low, high = case(dim)
-    twin, guides = make_random(), 5
-    far = 3 * twin.uniform(np.empty((3, N, dim)))
+    twin, donors = make_random(), 5
+    words = twin.words(np.empty((N, dim), np.uint64))
+    far = 3 * np.array([words >> shift & 2**21 - 1 for shift in (43, 22, 1)]) / 2**21
     expected = np.empty((6, N, dim))
     for i, (x1, x2) in enumerate(points[pairs]):
-        others = list(range(guides))
-        head, tail = others.pop(twin.integer(guides)), others[twin.integer(guides - 1)]
+        others = list(range(donors))
+        head, tail = others.pop(twin.integer(donors)), others[twin.integer(donors - 1)]
         near = [[1 - 0.5 * twin.random()] for _ in range(3)]
         turned = 1.5 * (points[head] - points[tail])
         origins, ways = np.array([x2, x1, x1]), np.array([x1 - x2, turned, (x1 - x2 - turned) / 2])
         expected[:, i] = [*(origins + near * ways), *(origins + far[:, i] * ways)]
 
     out = np.empty((6 * N, dim))
-    ircga_variation.cross_in_population(make_random(), points, pairs, guides, low, high, out)
+    ircga_variation.cross_in_population(make_random(), points, pairs, donors, low, high, out)
     np.testing.assert_allclose(out, mirrored(expected.reshape(-1, dim), low, high), atol=1e-13)
 
 
@@ -113,7 +114,7 @@ def test_rows_and_sizes_are_checked(make_random):
     random, out = make_random(), np.empty((6 * N, 3))
     with pytest.raises(IndexError):
         ircga_variation.cross_in_population(random, points, pairs + 1, 5, low, high, out)
-    with pytest.raises(ValueError, match="guides"):
+    with pytest.raises(ValueError, match="donors"):
         ircga_variation.cross_in_population(random, points, pairs, 2 * N + 1, low, high, out)
     with pytest.raises(ValueError, match="elements"):
         ircga_variation.cross_in_box(random, points, pairs, points[:N].copy(), low, high, out[1:])

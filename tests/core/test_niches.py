@@ -56,6 +56,17 @@ def test_points_that_are_not_finite_have_no_neighbours():
     np.testing.assert_array_equal(found, [0, 1, 2, 3, np.inf, 5])
 
 
+@pytest.mark.parametrize("dim", [2, 10, 40])
+@pytest.mark.parametrize("apart", [1e2, 1e4, 1e7, 1e12])
+def test_tight_clusters_far_apart(dim, apart):
+    rng = np.random.default_rng(dim)
+    points = apart * rng.normal(size=(3, dim))[rng.integers(3, size=300)] + rng.random((300, dim))
+    scores, distances = tied_scores(rng, 300), cdist(points, points)
+    radius = 1.0001 * np.quantile(distances, 0.01)
+    found = penalise_euclidean(points, scores, radius)
+    np.testing.assert_array_equal(found, penalised(distances, scores, radius))
+
+
 def test_many_points_need_little_memory():
     rng = np.random.default_rng(0)
     points, scores = rng.random((50_000, 2)), rng.random(50_000)
