@@ -1,9 +1,6 @@
 """Hands runs to workers, and gives back their rows as they end."""
 
-import multiprocessing
 import pickle
-import sys
-import threading
 from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import (
@@ -21,6 +18,7 @@ from fastevo.benchmark import threads
 from fastevo.benchmark.rows import Row
 from fastevo.benchmark.trial import Trial
 from fastevo.evaluation import pools
+from fastevo.evaluation.failures import WorkerDiedError
 
 _WORTH_A_TASK = 0.05  # seconds: quicker runs travel together
 _PATIENCE = 0.25  # seconds between looks at the progress bar and at Ctrl-C
@@ -53,6 +51,7 @@ class Parcel:
 class Job(NamedTuple):
     parcel: Parcel
     seeds: Sequence[int]
+    last_try: bool = False
 
 
 def _work(parcel: Parcel | bytes, seeds: Sequence[int]) -> list[Row]:
@@ -66,12 +65,13 @@ def dispatch(
     """Yields rows as they come, and an empty list now and then while there are none."""
     jobs = deque(Job(Parcel(trial), seeds) for trial, seeds in work if seeds)
     if not isinstance(workers, int):
-        lost = yield from _share(jobs, workers)
-        if lost:
+        try:
+            yield from _share(jobs, workers)
+        except BrokenExecutor as error:
             raise BrokenExecutor(
                 "a worker died and broke the executor. The rows so far are safe: resume with a new "
                 "one, or with workers=N, which turns a crash into a failed row"
-            )
+            ) from error
     elif workers == 1:
         yield from _in_this_process(jobs)
     else:
@@ -80,97 +80,70 @@ def dispatch(
 
 def _in_this_process(jobs: deque[Job]) -> Iterator[list[Row]]:
     with threads.one_thread():
-        for parcel, seeds in jobs:
+        for parcel, seeds, _ in jobs:
             for seed in seeds:
                 yield [parcel.trial.run(seed)]
 
 
 def _in_processes(jobs: deque[Job], count: int) -> Iterator[list[Row]]:
-    """When a worker dies, each run that was lost with it runs again alone, to find the cause."""
+    from fastevo.evaluation.process_pool import ProcessPool
+
     for job in jobs:
         job.parcel.packed  # noqa: B018 (what cannot be sent is refused before the first run)
-    trials = [job.parcel.trial for job in jobs]
-    suspects: deque[Job] = deque()
-    while jobs or suspects:
-        size = 1 if suspects else min(count, sum(len(job.seeds) for job in jobs))
-        pool = _start_pool(size, trials)
-        try:
-            if not suspects:
-                lost = yield from _share(jobs, pool)
-                suspects += (Job(parcel, [seed]) for parcel, seeds in lost for seed in seeds)
-                continue
-            pool.submit(int).result()  # a pool that cannot start is no run's fault
-            while suspects:
-                parcel, (seed,) = job = suspects.popleft()
-                if (yield from _share(deque([job]), pool)):
-                    yield [parcel.trial.failure(seed, _DIED)]
-                    break
-        finally:
-            pools.end_pool(pool, kill=True)
+    if count := min(count, sum(len(job.seeds) for job in jobs)):
+        modules = __name__, "scipy.optimize", "threadpoolctl"
+        with ProcessPool(count, threads.one_thread_for_good, modules=modules) as pool:
+            yield from _share(jobs, pool)
 
 
-def _start_pool(count: int, trials: Sequence[Trial]) -> Executor:
-    """A fresh process spends a second on imports, and a fork none.
-
-    A fork may hang if it inherits other threads, or a user's OpenMP or GPU library.
-    """
-    alone = threading.active_count() == 1 and multiprocessing.parent_process() is None
-    fork = sys.platform == "linux" and alone and all(trial.built_in for trial in trials)
-    if fork:
-        for trial in trials:
-            trial.warm_up()
-    return pools.process_pool(count, threads.one_thread_for_good, fork=fork)
-
-
-def _share(jobs: deque[Job], executor: Executor) -> Generator[list[Row], None, list[Job]]:
-    """Works through `jobs`. If the executor breaks, returns those that it took and lost."""
+def _share(jobs: deque[Job], executor: Executor) -> Iterator[list[Row]]:
+    """Works through `jobs`. If the executor breaks, the rows that it has made still come."""
     flying: dict[Future[list[Row]], Job] = {}
-    lost: list[Job] = []
-    room = 2 * pools.capacity(executor)
+    room, broken = 2 * pools.capacity(executor), None
     try:
-        while flying or (jobs and not lost):
-            while jobs and not lost and len(flying) < room:
-                job = _next_chunk(jobs, room)
-                try:
-                    flying[executor.submit(_work, *job)] = job
-                except BrokenExecutor:
-                    lost.append(job)
-            done, _ = wait(flying, _PATIENCE, FIRST_COMPLETED)
-            if not done:
-                room = 2 * pools.capacity(executor)  # a cluster may grow
-                yield []
-            for future in done:
-                yield _receive(future, flying.pop(future), jobs, lost)
+        while flying or (jobs and not broken):
+            try:
+                while jobs and not broken and len(flying) < room:
+                    job = _next_chunk(jobs, room)
+                    flying[executor.submit(_work, job.parcel, job.seeds)] = job
+                done, _ = wait(flying, _PATIENCE, FIRST_COMPLETED)
+                if not done:
+                    room = 2 * pools.capacity(executor)  # a cluster may grow
+                    yield []
+                for future in done:
+                    yield _receive(future, flying.pop(future), jobs)
+            except BrokenExecutor as error:
+                broken = error
     finally:
         for future in flying:
             future.cancel()
-    return lost
+    if broken:
+        raise broken
 
 
 def _next_chunk(jobs: deque[Job], room: int) -> Job:
-    parcel, seeds = jobs.popleft()
+    parcel, seeds, last_try = jobs.popleft()
     size = max(1, min(int(_WORTH_A_TASK / (parcel.seconds + 1e-6)), len(seeds) // room))
     if seeds[size:]:
         jobs.appendleft(Job(parcel, seeds[size:]))
-    return Job(parcel, seeds[:size])
+    return Job(parcel, seeds[:size], last_try)
 
 
-def _receive(future: "Future[list[Row]]", job: Job, jobs: deque[Job], lost: list[Job]) -> list[Row]:
-    parcel, seeds = job
+def _receive(future: "Future[list[Row]]", job: Job, jobs: deque[Job]) -> list[Row]:
+    """A run that is lost with its worker is made once more, alone."""
+    parcel, seeds, last_try = job
     try:
         rows = future.result()
-    except BrokenExecutor:
-        lost.append(job)
-        return []
     except CancelledError as error:
         raise RuntimeError("workers: the executor cancelled a run") from error
     except Exception as error:
         # Dask tries a task on several workers, and says this when it has killed them all.
-        if type(error).__name__ != "KilledWorker":
+        by_dask = type(error).__name__ == "KilledWorker"
+        if not (by_dask or isinstance(error, WorkerDiedError)):
             raise
-        if len(seeds) == 1:
+        if last_try or (by_dask and len(seeds) == 1):
             return [parcel.trial.failure(seeds[0], _DIED)]
-        jobs.extend(Job(parcel, [seed]) for seed in seeds)
+        jobs.extend(Job(parcel, [seed], last_try=True) for seed in seeds)
         return []
     parcel.seconds = max(row.seconds or 0.0 for row in rows)
     return rows

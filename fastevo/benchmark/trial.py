@@ -44,7 +44,6 @@ class Trial:
 
     Attributes:
         blank: The row of a run that has not been made.
-        built_in: Whether a run calls none of the user's code.
     """
 
     def __init__(self, label: str, settings: Settings, case: Case, conditions: Conditions) -> None:
@@ -66,8 +65,6 @@ class Trial:
         options |= {"polish": setup.polish, "equality_tol": setup.equality_tol}
         options["on_error"] = check_choice("on_error", conditions.on_error, ["raise", "worst"])
         self._keywords: dict[str, Any] = shared | options
-
-        self.built_in = isinstance(case.fun, Problem) and not constraints
 
         box, integer = case.bounds, setup.space.variables.integer
         identity = {

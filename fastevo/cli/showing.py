@@ -131,11 +131,11 @@ def _describe(facts: dict[str, Any], header: dict[str, Any]) -> Iterator[str]:
 
 def _write_csv(table: dict[str, np.ndarray], file: TextIO) -> None:
     """Numbers are written in full. Text that a spreadsheet would run or convert is marked."""
-    from fastevo.benchmark.rows import _NOT_PLAIN_TEXT
+    from fastevo.benchmark.rows import text_cell
 
     def cell(value: Any) -> Any:
         if isinstance(value, str):
-            return "'" + value if _NOT_PLAIN_TEXT.match(value) else value
+            return text_cell(value)
         return "" if value != value else str(value)
 
     writer = csv.writer(file)

@@ -38,9 +38,27 @@ def is_pointer(fun: object) -> bool:
     )
 
 
-def has_own_threads(fun: object) -> bool:
-    """Numba's default thread pool aborts the process if two threads enter it at once."""
-    return bool(getattr(fun, "targetoptions", {}).get("parallel"))
+def has_own_threads(fun: Any) -> bool:
+    """Numba's workqueue layer aborts the process if two threads enter it at once.
+
+    Call this once `fun` is compiled. Its code then holds that of every function that it calls.
+    """
+    if getattr(fun, "targetoptions", {}).get("parallel"):
+        return True
+    if not hasattr(fun, "inspect_llvm"):
+        return False
+    import numba
+
+    try:
+        if numba.threading_layer() != "workqueue":
+            return False
+    except ValueError:  # no parallel code has been loaded
+        return False
+    cfunc = _is_cfunc(fun)
+    if fun.cache_hits if cfunc else fun.stats.cache_hits:
+        return True  # code from the cache cannot be inspected
+    codes = [fun.inspect_llvm()] if cfunc else fun.inspect_llvm().values()
+    return any("numba_parallel_for" in code for code in codes)
 
 
 def _ctypes_signature(fun: Any) -> str:

@@ -10,7 +10,7 @@ from the job, removes its folder, and reports its exit code. The line also close
 killed. A keeper runs none of the user's code, so it works however the job hangs.
 
 The server never imports the user's code either, so a worker has nothing from an earlier run. It
-needs the standard library alone, and imports only the module that it is told to have ready.
+needs the standard library alone, and imports only the modules that it is told to have ready.
 """
 
 import contextlib
@@ -170,10 +170,11 @@ def _keep(files: list[int], work: Callable[[int], None] | None) -> None:
     os._exit(0)
 
 
-def main(control: str, module: str = "", *path: str) -> None:
-    """With a `module`, each job is a fork that calls its `work`. Without, each is a program."""
+def main(control: str, modules: str = "", *path: str) -> None:
+    """With `modules`, a job is a fork that calls the first one's `work`. Without, a program."""
     sys.path[:] = path or sys.path
-    work = importlib.import_module(module).work if module else None
+    ready = [importlib.import_module(name) for name in modules.split()]
+    work = ready[0].work if ready else None
     os.dup2(1, 2)  # from here on it holds no pipe of the caller's open
     gc.freeze()  # so that forks go on sharing its memory
     _keep(_requests(socket.socket(fileno=int(control))), work)

@@ -65,13 +65,13 @@ class Job:
 
 
 class _Server:
-    def __init__(self, module: str | None) -> None:
+    def __init__(self, modules: Sequence[str]) -> None:
         self.control, theirs = socket.socketpair()
         self.control.settimeout(None)
         self.jobs: weakref.WeakSet[Job] = weakref.WeakSet()
         self._owner = os.getpid()
-        flags = ["-I", "-S"] if module is None else ["-P"]
-        extra = [] if module is None else [module, *map(str, sys.path)]
+        flags = ["-P"] if modules else ["-I", "-S"]
+        extra = [" ".join(modules), *map(str, sys.path)] if modules else []
         with theirs:
             self.process = subprocess.Popen(
                 [sys.executable, *flags, keeper.__file__, str(theirs.fileno()), *extra],
@@ -93,11 +93,12 @@ class _Server:
 class Launcher:
     """A fork server, which runs from the first job until this is closed or collected.
 
-    With `module`, its jobs are workers, which run that module's `work`. Without, they are programs.
+    With `modules`, its jobs are workers, which start with these imported and run the first one's
+    `work`. Without, they are programs.
     """
 
-    def __init__(self, module: str | None = None) -> None:
-        self._module = module
+    def __init__(self, modules: Sequence[str] = ()) -> None:
+        self._modules = modules
         self._server: _Server | None = None
         self._stop: weakref.finalize | None = None
         self._lock, self._closed = threading.Lock(), False
@@ -132,7 +133,7 @@ class Launcher:
         if self._closed:
             raise BrokenExecutor("the run has ended")
         if self._server is None or self._server.process.poll() is not None:
-            self._server = _Server(self._module)
+            self._server = _Server(self._modules)
             self._stop = weakref.finalize(self, self._server.stop)
         return self._server
 

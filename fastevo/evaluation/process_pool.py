@@ -52,10 +52,10 @@ def _resemble_caller(path: list[str], argv: list[str], script: str | None, how: 
     multiprocessing.set_start_method(how, force=True)
 
 
-@functools.lru_cache(maxsize=1)
-def _launcher(module: str, process: int, environment: tuple[tuple[str, str], ...]) -> Launcher:
+@functools.lru_cache(maxsize=2)
+def _launcher(modules: tuple[str, ...], process: int, environment: tuple[Any, ...]) -> Launcher:
     """One serves run after run, for as long as what it inherited still holds."""
-    return Launcher(module)
+    return Launcher((__name__, *modules))
 
 
 class _Worker:
@@ -101,7 +101,7 @@ class ProcessPool(Executor):
     Args:
         prepare: What each worker calls first. Its time does not count towards `timeout`.
         timeout: Seconds after which a task is killed with its children, and raises `TimeoutError`.
-        module: A module that has `work`. Workers start with all that it imports.
+        modules: What the fork server imports, so that no worker has to. None may be the user's.
     """
 
     def __init__(
@@ -109,10 +109,10 @@ class ProcessPool(Executor):
         count: int,
         prepare: Callable[[], Any] = int,
         timeout: float | None = None,
-        module: str = __name__,
+        modules: tuple[str, ...] = (),
     ) -> None:
         self._max_workers, self._timeout = count, timeout
-        self._launcher = _launcher(module, os.getpid(), tuple(os.environ.items()))
+        self._launcher = _launcher(modules, os.getpid(), tuple(os.environ.items()))
         script = getattr(sys.modules["__main__"], "__file__", None)
         caller = sys.path, sys.argv, script, multiprocessing.get_start_method(allow_none=True)
         self._first_calls = [

@@ -19,7 +19,6 @@ from fastevo.evaluation.generators import Streams
 from fastevo.evaluation.outcome import Outcome
 from fastevo.evaluation.packing import pack, unpack
 from fastevo.evaluation.process_pool import ProcessPool
-from fastevo.evaluation.process_pool import work as work
 
 ORIGINALS: dict[str, Evaluator] = {}
 _forked: dict[str, Evaluator] = {}
@@ -76,7 +75,7 @@ def _reply(outcome: bytes, seconds: float, streams: frozenset[bytes]) -> Reply:
 
 
 def pool_for(token: str, payload: bytes, count: int, timeout: float | None = None) -> ProcessPool:
-    return ProcessPool(count, partial(_receive, token, payload, True), timeout, __name__)
+    return ProcessPool(count, partial(_receive, token, payload, True), timeout, (__name__,))
 
 
 def _receive(token: str, payload: bytes | None, own_process: bool = False) -> None:

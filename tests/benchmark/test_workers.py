@@ -110,28 +110,6 @@ def test_a_dask_cluster_loses_a_worker_and_no_row(tmp_path):
     assert outcomes(benchmark.read(path)) == outcomes(unharmed(12))
 
 
-FORKING = """
-import os, signal, sys
-from fastevo import benchmark
-
-def die_once():
-    if not os.path.exists(sys.argv[2]):
-        open(sys.argv[2], "w").close()
-        os.kill(os.getpid(), signal.SIGKILL)
-
-os.register_at_fork(after_in_child=die_once)
-benchmark.run("ircga", "g07", seeds=30, max_evals=100, polish=False, output=sys.argv[1], workers=2)
-"""
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="only there are workers forked")
-def test_a_catalogue_campaign_forks_its_workers_and_outlives_one(tmp_path):
-    path, dead = tmp_path / "runs.csv", tmp_path / "dead"
-    subprocess.run([sys.executable, "-c", FORKING, path, dead], check=True, timeout=120)
-    expected = benchmark.run("ircga", "g07", seeds=30, workers=1, **QUICK)
-    assert dead.exists() and timeless(benchmark.read(path)) == timeless(expected)
-
-
 CAMPAIGN = """
 import os, signal, sys, time
 from fastevo import benchmark

@@ -1,4 +1,5 @@
 import ctypes
+import os
 import subprocess
 import sys
 
@@ -179,3 +180,25 @@ def test_njit_runs_the_code_that_the_user_would(inline):
 def test_njit_that_returns_none_is_a_mistake_and_no_failed_point():
     with pytest.raises(TypeError, match="is a `return` missing"):
         run(numba.njit(lambda x: x[0] if x[0] < 3 else None), on_error="worst")
+
+
+NESTED_THREADS = """
+import numba, numpy as np
+from fastevo.evaluation import compiled
+
+@numba.njit(parallel=True)
+def helper(a):
+    total = 0.0
+    for i in numba.prange(100):
+        total += a * i
+    return total
+
+nested, plain = numba.njit(lambda x: helper(x[0])), numba.njit(lambda x: x[0])
+print(*(fun(np.ones(1)) and compiled.has_own_threads(fun) for fun in (nested, plain)))
+"""
+
+
+def test_a_parallel_helper_keeps_its_caller_off_threads():
+    layer = os.environ | {"NUMBA_THREADING_LAYER": "workqueue"}
+    found = subprocess.check_output([sys.executable, "-c", NESTED_THREADS], env=layer)
+    assert found.split() == [b"True", b"False"]
