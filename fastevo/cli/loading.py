@@ -33,6 +33,7 @@ def load_problem(
     """`fun`, `bounds` and the other keywords of `minimize`. A list is a program's command line."""
     from fastevo import problems
 
+    keywords: dict[str, Any]
     if isinstance(name, str) and not is_file(name):
         if getattr(options, "var", None):
             raise ValueError(f"--var is for FILE.py:FUNCTION or -- PROGRAM, not for {name}")

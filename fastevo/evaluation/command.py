@@ -1,6 +1,5 @@
 """An external program as the objective."""
 
-import contextlib
 import os
 import re
 import reprlib
@@ -55,12 +54,11 @@ class Command:
 
     def __call__(self, x: Mapping[str, Any] | Sequence[Any] | Floats) -> float:
         """Runs the program once, with values by name or in order."""
-        from fastevo.evaluation.program import Runner
+        from fastevo.evaluation.program import run_program
 
         values = list(x.values() if isinstance(x, Mapping) else x)
         template = Template(self.argv, list(x) if isinstance(x, Mapping) else None, len(values))
-        with contextlib.closing(Runner()) as runner:
-            return runner.run(*template.fill(values))[0]
+        return run_program(*template.fill(values))[0]
 
 
 def _word(given: Any) -> str:
@@ -125,15 +123,18 @@ class Template:
 
 
 class Program:
-    """A command as a run calls it: on an array of these variables, from any number of threads."""
+    """A command as a run calls it: on an array of these variables, from any number of threads.
+
+    Attributes:
+        launcher: One that serves the whole run. A copy in another process has none, since it is
+            never told that the run is over.
+    """
 
     def __init__(self, command: Command, variables: Variables, residuals: bool) -> None:
-        from fastevo.evaluation.program import Runner
-
         self._template = Template(command.argv, variables.names, variables.dim)
         self._name, self._variables, self._residuals = command.argv[0], variables, residuals
-        self._runner = Runner()
         self.timeout: float | None = None
+        self.launcher: Any = None
 
     def check_found(self) -> None:
         """A mistyped program is no failure of one point."""
@@ -151,10 +152,8 @@ class Program:
         )
 
     def __call__(self, x: Floats) -> float | list[float]:
-        argv, folder = self._template.fill(self._variables.values(x))
-        numbers = self._runner.run(argv, folder, self.timeout, several=self._residuals)
-        return numbers if self._residuals else numbers[0]
+        from fastevo.evaluation.program import run_program
 
-    def close(self) -> None:
-        """Kills the programs that are under way."""
-        self._runner.close()
+        argv, folder = self._template.fill(self._variables.values(x))
+        numbers = run_program(argv, folder, self.timeout, self._residuals, self.launcher)
+        return numbers if self._residuals else numbers[0]

@@ -24,6 +24,10 @@ class WorkerDiedError(BrokenExecutor):
     """The process that was evaluating has ended."""
 
 
+class LaunchError(BrokenExecutor):
+    """A process cannot be started, for which no point is to blame."""
+
+
 class ProgramError(RuntimeError):
     """An external program gave no value. The first line says why, and the others quote it."""
 
@@ -43,7 +47,7 @@ def timed_out(seconds: float) -> TimeoutError:
 def is_failure(error: BaseException | None) -> bool:
     """Whether the point is to blame. It is not for Ctrl-C, nor for an exit that a signal caused."""
     if isinstance(error, Exception) or not isinstance(error, SystemExit):
-        return isinstance(error, Exception)
+        return isinstance(error, Exception) and not isinstance(error, LaunchError)
     handlers = (signal.getsignal(number) for number in signal.valid_signals())
     codes = {getattr(getattr(each, "func", each), "__code__", None) for each in handlers}
     return not any(frame.f_code in codes for frame, _ in traceback.walk_tb(error.__traceback__))

@@ -92,8 +92,8 @@ def _wait(job: int, line: socket.socket, codes: dict[int, int]) -> None:
     for number in signal.SIGCHLD, signal.SIGTERM:
         signal.signal(number, lambda *_: None)
     while _reap(codes) and job not in codes:
-        ready, _, _ = select.select([line, signals], [], [])
-        if line in ready or signal.SIGTERM in os.read(signals, 256):
+        ready, _, _ = select.select([line.fileno(), signals], [], [])
+        if line.fileno() in ready or signal.SIGTERM in os.read(signals, 256):
             return
 
 

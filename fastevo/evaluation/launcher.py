@@ -9,10 +9,21 @@ import subprocess
 import sys
 import threading
 import weakref
-from collections.abc import Sequence
-from concurrent.futures import BrokenExecutor
+from collections.abc import Iterator, Sequence
 
 from fastevo.evaluation import keeper
+from fastevo.evaluation.failures import LaunchError
+
+
+@contextlib.contextmanager
+def launching() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise LaunchError(
+            f"workers: cannot start a process ({error}). Use fewer workers, or raise the limits "
+            "of open files and of processes: ulimit -n, ulimit -u"
+        ) from None
 
 
 def how_it_ended(code: int) -> str:
@@ -120,10 +131,7 @@ class Launcher:
                 with contextlib.suppress(ConnectionError):
                     socket.send_fds(server.control, [b"+"], [theirs.fileno(), *files])
             if not job.begin(request):
-                raise BrokenExecutor(
-                    "workers: cannot start a process. The system may have reached its limit of "
-                    "processes or memory: try fewer workers"
-                )
+                raise ChildProcessError("the fork server could not make one")
         except BaseException:
             job.close()
             raise
@@ -131,7 +139,7 @@ class Launcher:
 
     def _running(self) -> _Server:
         if self._closed:
-            raise BrokenExecutor("the run has ended")
+            raise LaunchError("the run has ended")
         if self._server is None or self._server.process.poll() is not None:
             self._server = _Server(self._modules)
             self._stop = weakref.finalize(self, self._server.stop)

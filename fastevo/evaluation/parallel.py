@@ -1,6 +1,7 @@
 """Sharing evaluations among workers."""
 
 import contextlib
+import functools
 import math
 import os
 import queue
@@ -13,7 +14,8 @@ import numpy as np
 from fastevo._typing import Floats
 from fastevo.evaluation import failures, generators, pools, worker
 from fastevo.evaluation.evaluator import Evaluator
-from fastevo.evaluation.failures import WorkerDiedError
+from fastevo.evaluation.failures import LaunchError, WorkerDiedError
+from fastevo.evaluation.launcher import Launcher
 from fastevo.evaluation.outcome import Outcome, Piece
 from fastevo.evaluation.packing import pack
 from fastevo.evaluation.serial import SLICE, Serial
@@ -38,7 +40,7 @@ class Parallel(Serial):
         super().__init__(evaluator, singly or asynchronous)
         self._executor, self._asynchronous = executor, asynchronous
         self._token, self._tickets = os.urandom(16).hex(), 0
-        self._capacity, self._counted = 1, -math.inf
+        self._capacity, self._counted_at = 1, -math.inf
         self._payload: bytes | None = None
         self._deliveries = 0.0  # how many of the next tasks carry the payload
         self._apart = False
@@ -48,13 +50,20 @@ class Parallel(Serial):
         self._landed: queue.SimpleQueue[Future[worker.Reply | None]] = queue.SimpleQueue()
         self._cost = math.inf  # seconds an evaluation, lately
         self._streams: set[bytes] = set()
+        self._launcher = Launcher()
+        if evaluator.program is not None:
+            evaluator.program.launcher = self._launcher
         worker.ORIGINALS[self._token] = evaluator
 
     @property
     def capacity(self) -> int:  # type: ignore[override]
-        if time.monotonic() > self._counted + _RECOUNT:
-            self._capacity, self._counted = pools.capacity(self._executor), time.monotonic()
+        if time.monotonic() > self._counted_at + _RECOUNT:
+            self._capacity, self._counted_at = pools.capacity(self._executor), time.monotonic()
         return self._capacity
+
+    @functools.cached_property
+    def counted(self) -> bool:  # type: ignore[override]
+        return pools.count_workers(self._executor) is not None
 
     def submit(self, first: int, points: Floats) -> None:
         super().submit(first, points)
@@ -62,26 +71,28 @@ class Parallel(Serial):
 
     def collect(self, seconds: float) -> list[Piece]:
         try:
-            if not self._told and not self._flying and (seconds <= 0 or self._tickets == 0):
-                self._send(math.inf)  # a run evaluates one point, however short its time
-            room = math.inf if self._asynchronous else _TASKS_A_WORKER * self.capacity
-            while seconds > 0 and self.waiting and len(self._flying) < room:
-                self._send(seconds)
-            if seconds <= 0 and self._told:
-                self._withdraw()
+            self._send_some(seconds)
             self.working = min(len(self._flying), self.capacity)
             pieces = [piece for future in self._wait() if (piece := self._receive(future))]
+        except LaunchError:
+            raise
         except BrokenExecutor as error:
-            raise self._broken(error) from error.__cause__
+            raise BrokenExecutor(
+                "a worker died and broke the executor: the objective crashed it, or the system "
+                "killed it, as it does when memory runs out. With workers=N in place of the "
+                'executor, the error names the point, and on_error="worst" goes on'
+            ) from error
         self.busy = len(self._flying)
         return sorted(pieces, key=lambda piece: piece.first)
 
-    def _broken(self, error: BrokenExecutor) -> BrokenExecutor:
-        return BrokenExecutor(
-            "a worker died and broke the executor: the objective crashed it, or the system killed "
-            "it, as it does when memory runs out. With workers=N in place of the executor, the "
-            f'error names the point, and on_error="worst" goes on. The executor says: {error}'
-        )
+    def _send_some(self, seconds: float) -> None:
+        if not self._told and not self._flying and (seconds <= 0 or self._tickets == 0):
+            self._send(math.inf)  # a run evaluates one point, however short its time
+        room = math.inf if self._asynchronous else _TASKS_A_WORKER * self.capacity
+        while seconds > 0 and self.waiting and len(self._flying) < room:
+            self._send(seconds)
+        if seconds <= 0 and self._told:
+            self._withdraw()
 
     def _withdraw(self) -> None:
         """The time is up, and tasks that have not begun need not wait their turn."""
@@ -170,7 +181,7 @@ class Parallel(Serial):
                 future.cancel()
         finally:
             worker.ORIGINALS.pop(self._token, None)
-            super().close()
+            self._launcher.close()  # which kills the programs that this process started
 
 
 class OwnThreads(Parallel):
@@ -186,9 +197,6 @@ class OwnThreads(Parallel):
         pieces = Serial.collect(self, seconds)
         self._cost = (time.perf_counter() - started) / (len(pieces[0].outcome.values) or 1)
         return pieces
-
-    def _broken(self, error: BrokenExecutor) -> BrokenExecutor:
-        return error
 
     def close(self) -> None:
         try:
@@ -210,10 +218,8 @@ class OwnProcesses(Parallel):
         # A task of one point tells which one hung or crashed, and loses no other.
         singly = singly or evaluator.lenient or timeout is not None
         super().__init__(evaluator, singly, asynchronous, Executor())
+        del worker.ORIGINALS[self._token]  # no worker is a thread of this process
         self._executor = worker.pool_for(self._token, payload, count, timeout)
-
-    def _broken(self, error: BrokenExecutor) -> BrokenExecutor:
-        return error
 
     def close(self) -> None:
         try:

@@ -35,7 +35,11 @@ def dask_client(executor: Executor) -> Any:
 
 
 def capacity(executor: Executor) -> int:
-    """How many tasks an executor runs at once, as far as it tells."""
+    """How many tasks an executor runs at once, or a guess."""
+    return count_workers(executor) or _UNKNOWN_CAPACITY
+
+
+def count_workers(executor: Executor) -> int | None:
     if (client := dask_client(executor)) is not None:
         return max(1, sum(client.nthreads().values()))
-    return getattr(executor, "_max_workers", None) or _UNKNOWN_CAPACITY
+    return getattr(executor, "_max_workers", None) or getattr(executor, "num_workers", None)

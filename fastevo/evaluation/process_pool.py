@@ -14,14 +14,14 @@ import sys
 import threading
 import types
 from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, Executor, Future
+from concurrent.futures import Executor, Future
 from multiprocessing.connection import Connection, Pipe, wait
 from typing import Any
 
 import cloudpickle
 
-from fastevo.evaluation.failures import Portable, WorkerDiedError, timed_out
-from fastevo.evaluation.launcher import Job, Launcher, how_it_ended
+from fastevo.evaluation.failures import LaunchError, Portable, WorkerDiedError, timed_out
+from fastevo.evaluation.launcher import Job, Launcher, how_it_ended, launching
 
 _TIME_TO_EXIT = 2.0  # seconds in which an idle worker may flush its files and run `atexit`
 _LONGEST_WAIT = 1e6  # seconds; `poll` takes no more than 24 days
@@ -60,9 +60,10 @@ def _launcher(modules: tuple[str, ...], process: int, environment: tuple[Any, ..
 
 class _Worker:
     def __init__(self, launcher: Launcher) -> None:
-        self._channel, theirs = Pipe()
-        with theirs:
-            self.job: Job = launcher.start([1, 2, theirs.fileno()])
+        with launching():
+            self._channel, theirs = Pipe()
+            with theirs:
+                self.job: Job = launcher.start([1, 2, theirs.fileno()])
 
     @property
     def alive(self) -> bool:
@@ -122,12 +123,15 @@ class ProcessPool(Executor):
         self._tasks: queue.SimpleQueue[tuple[Future[Any], bytes] | None] = queue.SimpleQueue()
         self._busy: set[Job] = set()
         self._lock, self._ending = threading.Lock(), False
-        self._threads = [
-            threading.Thread(target=self._attend, name="fastevo worker", daemon=True)
-            for _ in range(count)
-        ]
-        for thread in self._threads:
-            thread.start()
+        self._threads: list[threading.Thread] = []
+        try:
+            for _ in range(count):
+                thread = threading.Thread(target=self._attend, name="fastevo worker", daemon=True)
+                thread.start()
+                self._threads.append(thread)
+        except BaseException:
+            self.shutdown()
+            raise
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> "Future[Any]":
         future: Future[Any] = Future()
@@ -137,7 +141,7 @@ class ProcessPool(Executor):
     def _call(self, worker: _Worker, call: bytes, timeout: float | None = None) -> Any:
         with self._lock:
             if self._ending:
-                raise BrokenExecutor("the pool has ended")
+                raise LaunchError("the pool has ended")
             self._busy.add(worker.job)
         try:
             return worker.call(call, timeout)
@@ -153,7 +157,7 @@ class ProcessPool(Executor):
         except BaseException as error:
             worker.close(0)
             if isinstance(error, WorkerDiedError):  # which would blame a task
-                raise BrokenExecutor(f"workers: before its first task, {error}") from None
+                raise LaunchError(f"workers: before its first task, {error}") from None
             raise
         return worker
 
@@ -185,7 +189,7 @@ class ProcessPool(Executor):
         with contextlib.suppress(queue.Empty):
             while task := self._tasks.get_nowait():
                 task[0].cancel()
-        for _ in self._threads:
+        for _ in range(self._max_workers):
             self._tasks.put(None)
         for thread in self._threads:
             thread.join()

@@ -10,7 +10,7 @@ import textwrap
 import time
 
 from fastevo.evaluation.failures import ProgramError, timed_out
-from fastevo.evaluation.launcher import Job, Launcher, how_it_ended
+from fastevo.evaluation.launcher import Job, Launcher, how_it_ended, launching
 
 _KEPT_BYTES = 2**22  # of each stream's end; a line of 100,000 residuals fits
 _QUOTED_LINES, _QUOTED_CHARACTERS = 10, 1500
@@ -57,61 +57,65 @@ def _listen(job: Job, streams: dict[int, bytearray], timeout: float | None) -> b
     """Keeps the end of what the job writes. Returns whether it ended in time."""
     deadline, ended = time.monotonic() + (timeout or math.inf), False
     with selectors.PollSelector() as selector:
-        for source in job, *streams:
+        for source in job.fileno(), *streams:
             selector.register(source, selectors.EVENT_READ)
         while True:
             left = deadline - time.monotonic()
             ready = [key for key, _ in selector.select(0 if ended else min(left, _LONGEST_WAIT))]
             for key in ready:
-                if key.fileobj is not job and (data := os.read(key.fd, 2**16)):
+                if key.fd in streams and (data := os.read(key.fd, 2**16)):
                     streams[key.fd] += data
                     del streams[key.fd][:-_KEPT_BYTES]
                 else:
-                    ended |= key.fileobj is job
-                    selector.unregister(key.fileobj)
-            if not ready if ended else left <= 0:
+                    ended |= key.fd not in streams
+                    selector.unregister(key.fd)
+            if (ended and not ready) or (not ended and left <= 0):
                 return ended
 
 
-class Runner:
-    def __init__(self) -> None:
-        self._launcher = Launcher()
+def _start(
+    launcher: Launcher, argv: list[str], folder: str, afterwards: contextlib.ExitStack
+) -> tuple[Job, list[int]]:
+    """The job, and the pipes from its standard output and error."""
+    pipes = []
+    with launching(), contextlib.ExitStack() as once_sent:
+        for _ in "output", "error":
+            pipes.append(os.pipe())
+            afterwards.callback(os.close, pipes[-1][0])
+            once_sent.callback(os.close, pipes[-1][1])
+        job = launcher.start([theirs for _, theirs in pipes], argv, folder)
+        afterwards.callback(job.close)
+    return job, [ours for ours, _ in pipes]
 
-    def run(
-        self, argv: list[str], folder: str, timeout: float | None = None, several: bool = False
-    ) -> list[float]:
-        """The number on the last line of the program's output, or with `several` the numbers."""
-        if any("\0" in word for word in argv):
-            raise ProgramError(f"{argv[0]} cannot be given a value that holds a null character")
-        output, errors = bytearray(), bytearray()
-        with contextlib.ExitStack() as reading:
-            with contextlib.ExitStack() as writing:
-                streams, files = {}, []
-                for stream in output, errors:
-                    ours, theirs = os.pipe()
-                    reading.callback(os.close, ours)
-                    writing.callback(os.close, theirs)
-                    streams[ours] = stream
-                    files.append(theirs)
-                job = self._launcher.start(files, argv, folder)
-                reading.callback(job.close)
-            in_time = _listen(job, streams, timeout)
-        if timeout and not in_time:
-            error = timed_out(timeout)
-            error.add_note(_quote(argv, errors, output))
-            raise error
-        last = "".join(_lines(output)[-1:]).strip()
-        if code := job.close():
-            fault = how_it_ended(code)
-            fault += "".join(f": {line.strip()[:200]}" for line in _lines(errors)[-1:])
-        elif (numbers := read_numbers(last)) and (several or len(numbers) == 1):
-            return numbers
-        elif last:
-            wanted = "no list of numbers" if several else "not one number"
-            fault = f"printed {last[:200]!r} as its last line, which is {wanted}"
-        else:
-            fault = "printed nothing, where its last line must be a number"
-        raise ProgramError(f"{argv[0]} {fault}\n{_quote(argv, errors, output)}")
 
-    def close(self) -> None:
-        self._launcher.close()
+def run_program(
+    argv: list[str],
+    folder: str,
+    timeout: float | None = None,
+    several: bool = False,
+    launcher: Launcher | None = None,
+) -> list[float]:
+    """The number on the last line of the program's output, or with `several` the numbers."""
+    if any("\0" in word for word in argv):
+        raise ProgramError(f"{argv[0]} cannot be given a value that holds a null character")
+    output, errors = bytearray(), bytearray()
+    with contextlib.ExitStack() as stack:
+        launcher = launcher or stack.enter_context(contextlib.closing(Launcher()))
+        job, pipes = _start(launcher, argv, folder, stack)
+        in_time = _listen(job, dict(zip(pipes, (output, errors), strict=True)), timeout)
+    if timeout and not in_time:
+        error = timed_out(timeout)
+        error.add_note(_quote(argv, errors, output))
+        raise error
+    last = "".join(_lines(output)[-1:]).strip()
+    if code := job.close():
+        fault = how_it_ended(code)
+        fault += "".join(f": {line.strip()[:200]}" for line in _lines(errors)[-1:])
+    elif (numbers := read_numbers(last)) and (several or len(numbers) == 1):
+        return numbers
+    elif last:
+        wanted = "no list of numbers" if several else "not one number"
+        fault = f"printed {last[:200]!r} as its last line, which is {wanted}"
+    else:
+        fault = "printed nothing, where its last line must be a number"
+    raise ProgramError(f"{argv[0]} {fault}\n{_quote(argv, errors, output)}")

@@ -18,12 +18,13 @@ class Serial:
     Attributes:
         waiting: The points that were submitted and are not under way, each lot after its index.
         capacity: How many evaluations can be under way at once.
+        counted: False if `capacity` is a guess, since the executor does not tell.
         busy: How many tasks are under way between two calls of `collect`.
         working: How many workers had a task during the last call.
         advice: What the user should hear about the workers, once it has been noticed.
     """
 
-    capacity = 1
+    capacity, counted = 1, True
     busy = working = 0
     advice: str | None = None
 
@@ -48,5 +49,4 @@ class Serial:
         return [Piece(first, outcome)]
 
     def close(self) -> None:
-        if self._evaluator.program is not None:
-            self._evaluator.program.close()
+        pass

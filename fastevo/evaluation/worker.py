@@ -32,6 +32,9 @@ def _inherit() -> None:
     global _lock
     _lock = threading.Lock()
     _forked.update(ORIGINALS)
+    for evaluator in ORIGINALS.values():
+        if evaluator.program is not None:
+            evaluator.program.launcher = None
     ORIGINALS.clear()
 
 
@@ -75,7 +78,9 @@ def _reply(outcome: bytes, seconds: float, streams: frozenset[bytes]) -> Reply:
 
 
 def pool_for(token: str, payload: bytes, count: int, timeout: float | None = None) -> ProcessPool:
-    return ProcessPool(count, partial(_receive, token, payload, True), timeout, (__name__,))
+    return ProcessPool(
+        count, partial(_receive, token, payload, True), timeout, (__name__, "numpy.random")
+    )
 
 
 def _receive(token: str, payload: bytes | None, own_process: bool = False) -> None:

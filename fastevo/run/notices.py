@@ -35,7 +35,7 @@ class Notices:
         self._run, self._dispatcher, self._bar = run, dispatcher, bar
         self._failure_shown = run.incumbent.first_failure is not None
         self._heard: set[str | None] = {None}
-        self._watching = not asynchronous and type(dispatcher) is not Serial
+        self._watching = not asynchronous and type(dispatcher) is not Serial and dispatcher.counted
         self._started = self._looked = time.monotonic()
         self._nfev, self._worked, self._offered, self._ended = run.state.nfev, 0.0, 0.0, 0
 

@@ -23,7 +23,7 @@ def status(run: Run, dispatcher: Serial) -> str:
     parts = [f"{run.state.nfev:,} evaluations"]
     if run.incumbent.nfail:
         parts.append(f"{run.incumbent.nfail:,} failed")
-    if dispatcher.capacity > 1:
+    if dispatcher.capacity > 1 and dispatcher.counted:
         parts.append(f"{dispatcher.working}/{dispatcher.capacity} busy")
     parts.append(f"best {best.fun:.8g}{' (infeasible)' if best.maxcv > 0 else ''}")
     if variables.names and not math.isnan(best.fun):
@@ -91,7 +91,7 @@ class Bar:
         self._bar = Contained(
             desc=self._title,
             total=1.0,
-            initial=self._resumed_at,
+            initial=self._resumed_at or 0.0,
             bar_format=layout,
             dynamic_ncols=True,
             postfix=text,

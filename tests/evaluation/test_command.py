@@ -1,3 +1,4 @@
+import errno
 import math
 import os
 import pickle
@@ -181,3 +182,12 @@ def test_a_checkpoint_knows_its_command(tmp_path):
     data.write_text("3")
     with pytest.raises(fastevo.CheckpointError, match="objective has changed"):
         run(command, checkpoint=path)
+
+
+def test_running_out_of_files_is_no_failure_of_a_point(monkeypatch):
+    def refuse():
+        raise OSError(errno.EMFILE, "Too many open files")
+
+    monkeypatch.setattr(os, "pipe", refuse)
+    with pytest.raises(RuntimeError, match="ulimit -n"):
+        run(Command(["echo", "1"]), on_error="worst")
