@@ -20,6 +20,8 @@ ADVICE = (
     "numpy.random.default_rng()"
 )
 
+_GLOBAL_GENERATORS = {"random", "numpy.random.mtrand"}
+_LIBRARIES = sys.stdlib_module_names - {"__main__"} | {"numpy", "scipy", "numba", "fastevo"}
 _LOOKS = 20  # tasks after which a generator counts as unused
 _STATES_OF_A_STREAM = 3  # one that is seeded again at each call shows two: before, and after
 
@@ -37,8 +39,9 @@ class Streams:
 
     def __init__(self, sent: Iterable[Any]) -> None:
         kinds, found = generator_kinds(), list(sent)
-        for module in list(sys.modules.values()):
-            if type(module) is types.ModuleType:
+        for name, module in list(sys.modules.items()):
+            searched = name in _GLOBAL_GENERATORS or name.partition(".")[0] not in _LIBRARIES
+            if searched and type(module) is types.ModuleType:
                 found += (each for each in list(vars(module).values()) if type(each) in kinds)
         self._states = {generator: [_state(generator)] for generator in found}
         self._looks = 0

@@ -23,7 +23,7 @@ def read_workers(workers: Any) -> int | Executor:
             "workers must be a number from 1 to 4096, -1 for every core, or a "
             f"concurrent.futures.Executor, not {workers!r}"
         ) from None
-    from loky import cpu_count
+    from loky import cpu_count  # which knows the limits of a container
 
     return cpu_count()
 

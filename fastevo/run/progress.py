@@ -19,15 +19,16 @@ _FRAME = 25  # columns for the share, the narrowest bar and the time that is lef
 
 def status(run: Run, dispatcher: Serial) -> str:
     """What the bar says of a run, with what matters least at the end, where a terminal cuts it."""
-    best, variables = run.incumbent.best, run.setup.space.variables
+    (fun, maxcv), space, estimate = run.incumbent.standing(), run.setup.space, run.state.estimate
     parts = [f"{run.state.nfev:,} evaluations"]
     if run.incumbent.nfail:
         parts.append(f"{run.incumbent.nfail:,} failed")
     if dispatcher.capacity > 1 and dispatcher.counted:
         parts.append(f"{dispatcher.working}/{dispatcher.capacity} busy")
-    parts.append(f"best {best.fun:.8g}{' (infeasible)' if best.maxcv > 0 else ''}")
-    if variables.names and not math.isnan(best.fun):
-        shown = list(variables.params(best.x).items())[:_NAMES_SHOWN]
+    parts.append(f"best {fun:.8g}{' (infeasible)' if maxcv > 0 else ''}")
+    if space.variables.names and not math.isnan(fun):
+        x = run.incumbent.best.x if estimate is None else space.expand(estimate.x[None].copy())[0]
+        shown = list(space.variables.params(x).items())[:_NAMES_SHOWN]
         pairs = (f"{k}={v:.4g}" if isinstance(v, float) else f"{k}={v!r:.40}" for k, v in shown)
         parts[-1] += f" at {' '.join(pairs)}"
     return ", ".join(parts)

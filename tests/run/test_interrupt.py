@@ -3,11 +3,13 @@
 import json
 import os
 import pty
+import re
 import signal
 import subprocess
 import sys
 import termios
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -95,6 +97,15 @@ def test_the_bar_shows_evaluations_best_and_time_left(capsys):
     assert out == ""
     assert "100%" in err
     assert "left, 1,200 evaluations, best 2.5" in err
+
+
+@pytest.mark.filterwarnings("ignore:an evaluation failed")
+def test_the_bar_shows_failures_busy_workers_and_names(capsys):
+    options = {"x0": [{"rate": 0.25}, {"rate": 0}], "max_evals": 2, "on_error": "worst"}
+    with ThreadPoolExecutor(2) as threads:
+        options |= {"workers": threads, "progress": True}
+        fastevo.minimize(lambda p: 1 / p["rate"], {"rate": (0, 1)}, "ircga", **options)
+    assert re.search(r"1 failed, [12]/2 busy, best 4 at rate=0.25", capsys.readouterr().err)
 
 
 @pytest.mark.parametrize("terminal", [False, True])
