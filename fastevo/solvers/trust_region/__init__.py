@@ -1,0 +1,1 @@
+"""Searches that fit a model to their evaluations, and so need few of them."""
