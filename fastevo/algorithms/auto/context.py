@@ -7,16 +7,35 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastevo._typing import Floats
+from fastevo.algorithms.auto import tuning
 from fastevo.search.combinators import Found, best_of, watched
 from fastevo.search.task import Steps, Task
 from fastevo.solvers import bfgs, sqp
 from fastevo.solvers.bfgs import Curvature, Cutoff
+from fastevo.solvers.trust_region.descent import Descent
 
 
 def horizon(task: Task) -> float:
     """The budget to plan for. A huge or unknown one is taken in growing stages."""
-    stage = max((10_000 if task.state.max_evals else 1000) * task.dim, 3 * task.state.nfev)
-    return min(stage, task.state.max_evals or math.inf)
+    state = task.state
+    first = (tuning.FIRST_STAGE if state.max_evals else tuning.FIRST_OPEN_STAGE) * task.dim
+    return min(max(first, tuning.STAGE_GROWTH * state.nfev), state.max_evals or math.inf)
+
+
+def uses_models(task: Task) -> bool:
+    """Whether the budget is so small that evaluations must be costly, and splines suit the task.
+
+    That can change, as when a checkpoint goes on with a larger budget.
+    """
+    state, domain = task.state, task.domain
+    waits = tuning.PATIENCES_A_RUN * (state.patience or math.inf)
+    budget = max(min(state.max_evals or math.inf, waits), state.nfev)
+    return (
+        budget <= min(tuning.MODEL_BUDGET * task.dim, tuning.MODEL_EVALUATIONS)
+        and task.dim <= tuning.MODEL_VARIABLES
+        and state.workers <= tuning.MODEL_WORKERS
+        and not (state.constrained or domain.residuals or domain.noisy or task.integer.any())
+    )
 
 
 @dataclass
@@ -47,22 +66,25 @@ class Context:
     @property
     def left(self) -> float:
         """What a turn may spend, and still leave enough to refine its best point."""
-        task = self.task
-        kept = min(horizon(task) / 20, 30 * task.dim)
-        return max(10 * task.dim, (task.state.max_evals or math.inf) - task.state.nfev - kept)
+        task, state = self.task, self.task.state
+        kept = min(tuning.RESERVE_SHARE * horizon(task), tuning.RESERVE_MOST * task.dim)
+        return max(tuning.LEAST_TURN * task.dim, (state.max_evals or math.inf) - state.nfev - kept)
 
     @property
     def descent_budget(self) -> float:
         """What one descent may spend, unless it is the first."""
-        return min(horizon(self.task) / 10, (self.task.dim + 3) * (30 + 5 * self.task.dim))
+        n, (base, each) = self.task.dim, tuning.DESCENT_STEPS
+        whole = (n + tuning.LINE_SEARCH) * (base + each * n)
+        return min(tuning.DESCENT_SHARE * horizon(self.task), whole)
 
     def team(self, turn: int) -> int:
         """How many descents to run side by side."""
         task = self.task
         if task.state.constrained:
             return 1
-        affordable = horizon(task) / (40 * task.dim * max(10, task.dim))
-        return max(1, int(min(4 + 8 * turn, affordable, 1e6 / task.dim**2)))
+        n, (first, more) = task.dim, tuning.TEAM
+        affordable = horizon(task) / (tuning.TEAM_COST * n * max(tuning.TEAM_LEAST_VARIABLES, n))
+        return max(1, int(min(first + more * turn, affordable, tuning.MOST_NUMBERS / n**2)))
 
     def descend(
         self,
@@ -100,6 +122,11 @@ class Context:
 
     def refine(self, x: Floats, score: float, radius: float, allowance: float) -> Steps[Found]:
         """One thorough descent."""
+        if uses_models(self.task):
+            self.task.state.polished = -math.inf  # what the polish would reserve is better spent so
+            x, score = yield from Descent(self.task, x, score, radius).run(self.report)
+            self.lessons.refined = min(self.lessons.refined, score)
+            return x, score
         cut = self.task.spent + allowance - 2 * self.task.dim - 1
         ends = yield from self.descend(x[None], np.array([score]), radius, allowance, Cutoff())
         x, score = best_of(*ends)
@@ -109,9 +136,8 @@ class Context:
 
     def finish(self) -> Steps[Found]:
         """The run's best point, refined unless it already is."""
-        task = self.task
-        if self.lessons.refined - task.state.best_score > 1e-14 * abs(task.state.best_score):
-            yield from self.refine(
-                task.state.best_x, task.state.best_score, 1e-3, self.descent_budget
-            )
-        return task.state.best_x, task.state.best_score
+        state = self.task.state
+        x, score = state.best_x, state.best_score
+        if self.lessons.refined - score > state.roughness.level(score):
+            yield from self.refine(x, score, tuning.REFINE_RADIUS, self.descent_budget)
+        return state.best_x, state.best_score

@@ -3,16 +3,8 @@
 import numpy as np
 
 from fastevo._typing import Floats
+from fastevo.algorithms.auto import tuning
 from fastevo.search.task import Task
-
-PLACES = 8
-DECAY = 0.6
-"""What a place on the list is worth, beside the one above it. All places together are worth 1."""
-FLOOR = 0.2
-"""The credit of a search that has found nothing."""
-NEAR = 0.01
-"""Points that differ by less than this share of every range count as one."""
-SAME_SCORE = 1e-12
 
 
 class Leaderboard:
@@ -23,14 +15,14 @@ class Leaderboard:
 
     def __init__(self, task: Task, finder: str, points: Floats, scores: Floats) -> None:
         self._state = task.state
-        best = np.argsort(scores, kind="stable")[:PLACES]
+        best = np.argsort(scores, kind="stable")[: tuning.PLACES]
         self.points, self.scores = points[best], scores[best]
         self._finds = [(finder, 0)] * len(best)  # who found each, and at which evaluation
         self._worth: dict[str, float] = {}
 
     def credit(self, name: str) -> float:
         """It grows with the places that a search holds, and fades as they age."""
-        return FLOOR + self._worth.get(name, 0.0) / max(self._state.nfev, 1)
+        return tuning.LEAST_CREDIT + self._worth.get(name, 0.0) / max(self._state.nfev, 1)
 
     def enter(self, task: Task, finder: str, x: Floats, score: float) -> None:
         """Offers a point to the list. A better point takes the place of one close by."""
@@ -38,9 +30,9 @@ class Leaderboard:
             return
         distances = np.abs((self.points - x) / task.width).max(axis=1)
         dropped = int(distances.argmin())
-        if distances[dropped] > NEAR:
+        if distances[dropped] > tuning.SAME_POINT:
             dropped = len(distances) - 1
-        elif not self.scores[dropped] - score > SAME_SCORE * abs(score):
+        elif not self.scores[dropped] - score > tuning.SAME_SCORE * abs(score):
             return
         self.points[dropped], self.scores[dropped] = x, score
         self._finds[dropped] = finder, self._state.nfev
@@ -49,4 +41,5 @@ class Leaderboard:
         self._finds = [self._finds[i] for i in order]
         self._worth = {}
         for place, (name, date) in enumerate(self._finds):
-            self._worth[name] = self._worth.get(name, 0.0) + (1 - DECAY) * DECAY**place * date
+            worth = (1 - tuning.PLACE_DECAY) * tuning.PLACE_DECAY**place
+            self._worth[name] = self._worth.get(name, 0.0) + worth * date

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
+from fastevo.algorithms.auto import tuning
 from fastevo.algorithms.auto.context import Context, Lessons, horizon
 from fastevo.algorithms.auto.leaderboard import Leaderboard
 from fastevo.search.combinators import Found
@@ -11,14 +12,6 @@ from fastevo.search.scheduler import Contender, Scheduler, Turn
 from fastevo.search.task import Search, Steps, Task
 
 OPENING = "opening"
-QUANTUM = 0.1
-"""The share of the planned budget after which a turn must show progress, or let others in."""
-LEAST_QUANTUM = 100
-"""Evaluations a variable that a quantum has in any case, up to half the budget."""
-REAL_GAIN = 0.05
-"""What the leading turn must gain in a quantum, as a share of its lead over the last place."""
-CATCH_UP = 2
-"""A turn that is behind must be on course to catch up within so many quanta."""
 
 Take: TypeAlias = Callable[[Context, int], Steps[Found]]
 """The search of one turn, from the number of earlier turns. It returns its best point."""
@@ -34,6 +27,7 @@ class Member(NamedTuple):
         local: Whether it starts from the best point, and so earns credit only by beating it.
         opens: If not 0, its first turn comes before the sharing begins, the lowest number first.
         at_once: How many turns it may have under way in an asynchronous run.
+        when: Whether it may begin a turn, as the run stands.
     """
 
     prepare: Callable[[], Take]
@@ -42,6 +36,7 @@ class Member(NamedTuple):
     local: bool = False
     opens: float = 0
     at_once: float = math.inf
+    when: Callable[[Task], bool] = lambda task: True
 
 
 Members: TypeAlias = dict[str, Member]
@@ -58,7 +53,8 @@ class Entrant(Contender):
         self._reviewed: dict[Task, float] = {}  # each turn's best score at its last review
 
     def may_start(self) -> bool:
-        return len(self.turns) < (1 if self._opening else self._member.at_once)
+        most = 1 if self._opening else self._member.at_once
+        return len(self.turns) < most and self._member.when(self._task)
 
     def load(self) -> float:
         member = self._member
@@ -72,17 +68,19 @@ class Entrant(Contender):
 
     def quantum(self) -> float:
         task = self._task
-        return max(QUANTUM * horizon(task), min(horizon(task) / 2, LEAST_QUANTUM * task.dim))
+        return max(
+            tuning.QUANTUM * horizon(task), min(horizon(task) / 2, tuning.LEAST_QUANTUM * task.dim)
+        )
 
     def review(self, turn: Turn) -> bool:
         task, board = turn.task, self._portfolio.board
         gain = self._reviewed.get(task, math.inf) - task.lowest
         self._reviewed[task], self._opening = task.lowest, False
         if behind := task.lowest - task.state.best_score:
-            return CATCH_UP * gain > behind
+            return tuning.CATCH_UP * gain > behind
         lead = board.scores[-1] - task.lowest
         board.enter(task, self.name, task.state.best_x, task.lowest)
-        return gain > REAL_GAIN * lead
+        return gain > tuning.REAL_GAIN * lead
 
     def start(self, task: Task) -> Search:
         portfolio, state, record = self._portfolio, task.state, task.state.best_score
@@ -124,7 +122,8 @@ class Portfolio(Contender):
         return math.inf if self._entrants else -1.0
 
     def start(self, task: Task) -> Search:
-        count = max(6, min(2 * task.dim, 100, int(horizon(task)) // 20))
+        wanted = min(tuning.SAMPLE_EACH * task.dim, tuning.SAMPLE_SHARE * horizon(task))
+        count = max(tuning.SAMPLE_LEAST, min(int(wanted), tuning.SAMPLE_MOST))
         points, scores = yield from task.populate(count)
         task.report(points, scores)
         self.board = Leaderboard(task, OPENING, points, scores)

@@ -28,16 +28,16 @@ POOR, GOOD = 0.1, 0.4
 """Limits on ρ, the gain of a step as a share of what the model predicted."""
 GROWTH = 2.5
 """After a good step, the radius is so many times its length."""
-SHRINK = 0.85
+SHRINK = 0.9
 """After a poor step, the same."""
-LEAST_KEPT, LEAST_KEPT_POOR = 0.7, 0.4
+LEAST_KEPT, LEAST_KEPT_POOR = 0.55, 0.4
 """The share of the radius that is kept however short the step was, and if it was poor."""
 RETREAT = 0.5
 """The share that is kept when there is no step to take, or a point has no value."""
 X_TOLERANCE = 1e-11
 """The least length of a step, as a share of the box."""
 
-POISED = 0.1
+POISED = 0.07
 """Points cover a direction if their squares along it, weighted by nearness, add up to this."""
 GEOMETRY_STEP, GEOMETRY_BLEND = 0.5, 0.7
 """A geometry step goes so far along the least covered direction, and adds so much of the step."""
@@ -48,9 +48,18 @@ MOST_STRETCH = 1e7
 """The ratio of the longest axis to the shortest, beyond which rounding errors take over."""
 
 PERIOD = 4
-"""Evaluations a variable between tests of stagnation."""
+"""Stagnation is tested every so many times n + 1 steps."""
 LOOKAHEAD = 10
 """A descent that is behind must be able to catch up in so many periods like its last."""
+SPREAD_GAIN = 0.1
+"""The share of the spread of the model's values that a period may yet gain."""
+MOST_IDLE = 3
+"""How often a well-poised model may see nothing to gain, with no success in between."""
+SUSPECT_STEPS, SUSPECT_SPREAD = 4, 3e-3
+"""Roughness is measured after so many poor steps in a row, if the model's values are within this
+share of their size."""
+RETRY_GROWTH = 30
+"""What it does to the radius if the values prove rough."""
 
 
 class Descent:
@@ -67,24 +76,37 @@ class Descent:
         self._model = Model(task, max(LEAST_POINTS, POINTS * task.dim), PRIOR)
         if not (self._model.points == x).all(axis=1).any():
             self._model.add(x[None], np.array([score]))
-        self._poor = False  # whether the last step was
+        self._poor = self._idle = 0  # counts of steps since the last success
+        self._check_geometry = False
 
     def run(self, on_step: Callable[[], None] = lambda: None) -> Steps[Found]:
-        """Descends until it has converged, or stagnates. `on_step` is called about every n steps."""
-        task, state = self._task, self._task.state
-        if not abs(self.score) < INFEASIBLE:
-            return self.x, self.score
-        yield from self._explore_axes()
-        while True:
-            before, going = self.score, True
-            for step in range(PERIOD * (task.dim + 1)):
-                if step % (task.dim + 1) == 0:
-                    on_step()
-                if not (going := (yield from self._step())):
-                    break
-            hope = max(before - self.score, SPREAD * self._model.spread)
-            if not going or stagnant(task, self.score, hope, state.best_score, LOOKAHEAD):
-                return self.x, self.score
+        """Descends until it converges or stagnates, and calls `on_step` every n + 1 steps."""
+        if abs(self.score) < INFEASIBLE:
+            yield from self._explore_axes()
+            while (yield from self._period(on_step)) or (yield from self._proves_rough()):
+                pass
+        return self.x, self.score
+
+    def _period(self, on_step: Callable[[], None]) -> Steps[bool]:
+        task, model, before = self._task, self._model, self.score
+        for step in range(PERIOD * (task.dim + 1)):
+            if step % (task.dim + 1) == 0:
+                on_step()
+            if self._poor >= SUSPECT_STEPS and model.spread < SUSPECT_SPREAD * abs(self.score):
+                yield from self._proves_rough()
+            if not (yield from self._step()):
+                return False
+        gain = max(before - self.score, SPREAD_GAIN * model.spread)
+        return not stagnant(task, self.score, gain, task.state.best_score, LOOKAHEAD)
+
+    def _proves_rough(self) -> Steps[bool]:
+        """Errors in the values make steps fail and the region collapse. If so, it reopens that."""
+        task = self._task
+        leads = task.lowest <= task.state.best_score
+        if not (leads and (yield from ecnoise.update(task, self.x, self.score))):
+            return False
+        self._radius, self._poor, self._idle = min(RETRY_GROWTH * self._radius, 1.0), 0, 0
+        return True
 
     def _explore_axes(self) -> Steps[None]:
         """A step along each variable in turn, from the best point so far."""
@@ -95,41 +117,44 @@ class Descent:
 
     def _step(self) -> Steps[bool]:
         """At most one evaluation. Returns whether another step could help."""
-        task, model, x, score = self._task, self._model, self.x, self.score
-        axes = self._axes * (self._radius * self._span)[:, None]
-        variables = self._axes * np.sqrt((self._inverse**2).sum(axis=0))[:, None]
-        coordinates = np.einsum("ik,jk", model.points - x, self._inverse / self._span / self._radius)
-        spline = model.fit(coordinates, score, variables, self._radius)
-        low, high = task.domain.low - x, task.domain.high - x
+        task, x, score, scale = self._task, self.x, self.score, self._radius * self._span
+        axes, low, high = self._axes * scale[:, None], task.domain.low - x, task.domain.high - x
+        coordinates = np.einsum("ik,jk", self._model.points - x, self._inverse / scale)
+        variables = self._axes * np.linalg.norm(self._inverse, axis=0)[:, None]
+        spline = self._model.fit(coordinates, score, variables, self._radius)
         u, gradient, predicted = _minimise(spline, axes, low, high)
-        predicted *= model.unit
+        predicted *= self._model.unit
         useful = predicted > FLAT * task.state.roughness.level(score)
 
-        direction = self._least_covered() if self._poor or not useful else None
+        direction = self._least_covered() if self._check_geometry or not useful else None
+        self._check_geometry = False
         if direction is not None:
-            if spline is None:
-                gradient = task.random.normal(np.empty(task.dim))
-            side = -math.copysign(GEOMETRY_STEP, direction @ gradient) * direction
+            downhill = -direction @ gradient or task.random.random() - 0.5
+            side = math.copysign(GEOMETRY_STEP, downhill) * direction
             moves = np.array([GEOMETRY_BLEND * u + side, -side]) @ axes.T
-            outside = np.abs((moves - moves.clip(low, high)) / self._span).sum(axis=1)
+            outside = np.abs((moves - moves.clip(low, high)) / scale).sum(axis=1)
             new = yield from self._evaluate(x + moves[outside.argmin()])
-            kept = RETREAT if new >= INFEASIBLE else 1.0 if useful else SHRINK
-            self._poor = False
+            self._radius *= RETREAT if new >= INFEASIBLE else 1.0 if useful else SHRINK
         elif useful:
             move = axes @ u
-            rho = (score - (yield from self._evaluate(x + move))) / predicted
-            kept, self._poor = _radius_factor(rho, math.sqrt(u @ u)), rho < POOR
+            self._judge((score - (yield from self._evaluate(x + move))) / predicted, u)
             if np.abs(move / self._span).max() < X_TOLERANCE:
                 return False
         else:
-            kept, self._poor = RETREAT, False
-            self._idle = getattr(self, "_idle", 0) + 1
-            if self._idle >= IDLE:
-                return False
-        if useful and self.score < score:
-            self._idle = 0
-        self._radius = min(kept * self._radius, 1.0)
-        return self._radius > X_TOLERANCE and (spline is None or self._adapt_axes(spline))
+            self._radius *= RETREAT
+            self._idle += 1
+        going = self._idle < MOST_IDLE and self._radius > X_TOLERANCE
+        return going and (spline is None or self._adapt_axes(spline))
+
+    def _judge(self, rho: float, u: Floats) -> None:
+        """Sets the radius by how the step u turned out."""
+        length = math.sqrt(u @ u)
+        if rho < POOR:
+            self._radius *= max(LEAST_KEPT_POOR, SHRINK * length)
+            self._poor, self._check_geometry = self._poor + 1, True
+        else:
+            factor = max(LEAST_KEPT, length * (GROWTH if rho > GOOD else 1))
+            self._radius, self._poor, self._idle = min(factor * self._radius, 1.0), 0, 0
 
     def _evaluate(self, point: Floats) -> Steps[float]:
         points = point[None]
@@ -159,9 +184,7 @@ class Descent:
         return bool(np.abs(self._axes).max() * np.abs(self._inverse).max() < MOST_STRETCH)
 
 
-SPREAD = 0.1
-FLAT = 1
-IDLE = 3
+FLAT = 0.3
 
 
 def _minimise(
@@ -175,9 +198,3 @@ def _minimise(
     u = trust_region_step(gradient, hessian, 1.0, axes, low, high)
     gain = value - spline.predict(u[None]).item()
     return (u, gradient, gain) if gain > 0 else (origin, gradient, 0.0)
-
-
-def _radius_factor(rho: float, length: float) -> float:
-    if rho < POOR:
-        return max(LEAST_KEPT_POOR, SHRINK * length)
-    return max(LEAST_KEPT, length * (GROWTH if rho > GOOD else 1))

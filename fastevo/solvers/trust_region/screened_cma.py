@@ -9,19 +9,17 @@ import math
 import numpy as np
 
 from fastevo._core import sorting
-from fastevo._core.spline import Spline, trust_region_step
+from fastevo._core.spline import Spline
 from fastevo._typing import Floats
 from fastevo.search.task import INFEASIBLE, Steps, Task
 from fastevo.solvers.cma_es import Strategy
 from fastevo.solvers.trust_region.model import Model, Variances
 
-PRIOR = Variances(quadratic=1, diagonal=1, cubic=0.1, quintic=0.01, noise=0.1)
-POINTS = 12
-"""How many points the model takes for each variable."""
-EVALUATED = 0.25
+PRIOR = Variances(quadratic=1, diagonal=1, cubic=0.1, quintic=0, noise=0.1)
+POINTS, MOST_POINTS = 14, 200
+"""How many points the model takes for each variable, and in all."""
+EVALUATED = 0.3
 """The share of a generation that is evaluated."""
-INJECT = 1.0
-SMOOTH = 0
 
 
 class ScreenedStrategy(Strategy):
@@ -29,21 +27,14 @@ class ScreenedStrategy(Strategy):
 
     def __init__(self, task: Task, mean: Floats, sigma: float, size: int) -> None:
         super().__init__(task, mean, sigma, size)
-        self._model = Model(task, int(POINTS * task.dim), PRIOR)
-        self._reach = math.sqrt(task.dim)  # of a typical sample, and the model's unit of length
+        self._model = Model(task, min(POINTS * task.dim, MOST_POINTS), PRIOR)
+        self._length = math.sqrt(task.dim)  # of a typical sample, and the model's unit of length
 
     def step(self) -> Steps[bool]:
         task, model, points = self._task, self._model, self.sample()
-        known = self._coordinates(model.points)
+        known, samples = self._coordinates(model.points), self._coordinates(points)
         chosen = np.arange(self.size)
         if spline := self._fit(known):
-            if INJECT:
-                _, gradient, hessian = spline.expand(np.zeros(task.dim))
-                far = np.full(task.dim, np.inf)
-                u = trust_region_step(gradient, hessian, INJECT, np.eye(task.dim), -far, far)
-                self.inject(self.unwhiten(self._reach * u[None])[0])
-        samples = self._coordinates(points)
-        if spline:
             chosen = sorting.order(spline.predict(samples))[: max(2, round(EVALUATED * self.size))]
         batch = points[chosen]
         scores = yield batch
@@ -57,14 +48,13 @@ class ScreenedStrategy(Strategy):
         keys = np.full(self.size, np.inf)
         if spline := spline and self._fit(np.concatenate([known, samples[chosen[usable]]])):
             keys = self.score + model.unit * spline.predict(samples)
-        if not (SMOOTH and spline):
-            keys[chosen] = scores
+        keys[chosen] = scores
         order = sorting.order(keys)
         low, median = keys.item(order.item(0)), keys.item(order.item(self.size // 2))
         return self.update(order) and self._promising(low, median)
 
     def _coordinates(self, points: Floats) -> Floats:
-        return self.whiten(points) / self._reach
+        return self.whiten(points) / self._length
 
     def _fit(self, coordinates: Floats) -> Spline | None:
         if len(coordinates) < self._task.dim + 2:

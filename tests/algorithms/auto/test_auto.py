@@ -57,7 +57,7 @@ def test_the_account_covers_every_evaluation_and_search():
     result = solve(fastevo.problems.get("ackley", dim=3, shift=1), max_evals=60_000)
     spent = result.details["evaluations"]
     assert sum(spent.values()) == result.nfev
-    assert all(spent[name] for name in lineup.MEMBERS)
+    assert [name for name in lineup.MEMBERS if not spent[name]] == ["screened-cma"]
     assert "niche-ga" not in spent
 
 
