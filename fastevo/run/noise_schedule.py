@@ -77,7 +77,7 @@ class NoisyPolish(Contender):
             self._resume(task)
         if self._strategy is not None and self._active():
             strategy = self._strategy
-            yield from strategy.generation(task, state.until_assessed)
+            yield from strategy.generation(task)
             state.recommended = strategy.x
         if not self._active() and self._until < state.end and not state.generations_done:
             state.recommended = None

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -29,11 +30,13 @@ def scatter(differences: Floats) -> float:
     return math.sqrt(math.pi) / 2 * total / max(len(sizes), 1)
 
 
+@np.errstate(all="ignore")
 def mean(values: Floats) -> Floats:
     """The mean along the first axis, which is exact if the values are equal."""
     return values[0] + (values - values[0]).mean(axis=0)
 
 
+@np.errstate(all="ignore")
 def standard_error(values: Floats) -> float:
     if len(values) < 2:
         return math.nan
@@ -47,16 +50,18 @@ def winsorised(values: Floats) -> Floats:
     return values.clip(middle - limit, middle + limit)
 
 
+@np.errstate(all="ignore")
 def clearly_lower(a: Floats, b: Floats, errors: float = SIGNIFICANT, least: float = 0.0) -> bool:
     """Welch's test: whether `a` lies below `b` by more than `least` and so many standard errors."""
     a, b = winsorised(a), winsorised(b)
     return mean(b) - mean(a) > least + errors * math.hypot(standard_error(a), standard_error(b))
 
 
-def differ(a: Floats, b: Floats) -> bool:
+@np.errstate(all="ignore")
+def differ(a: Floats, b: Floats | float) -> bool:
     """Whether any two finite values at the same place differ by more than rounding."""
-    finite = np.isfinite(a) & np.isfinite(b)
-    return not np.allclose(a[finite], b[finite], rtol=ROUNDING, atol=0)
+    gaps = np.abs(a - b)
+    return bool(((gaps > ROUNDING * np.abs(a)) & (gaps < np.inf)).any())
 
 
 def has_two_values(log: Log) -> bool:
@@ -91,11 +96,11 @@ class Estimate:
     residuals: Floats | None = None
     bound: float = math.inf
 
-    @property
+    @cached_property
     def value(self) -> float:
         return float(mean(self.values)) if len(self.values) else math.inf
 
-    @property
+    @cached_property
     def error(self) -> float:
         return standard_error(self.values)
 

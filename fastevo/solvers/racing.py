@@ -58,7 +58,7 @@ class Tally:
 def compare(task: Task, values: Floats, again: Floats | float) -> None:
     """Tells the run if the same points have given other values."""
     state = task.state
-    if not state.roughness.random and noise.differ(*np.broadcast_arrays(values, again)):
+    if not state.roughness.random and noise.differ(values, again):
         state.roughness.random, state.noiseless = True, False
 
 

@@ -89,7 +89,7 @@ class Restarts(Contender):
         return NoisyStrategy(task, points[scores.argmin()], SIGMA, size)
 
     def _advance(self, task: Task, strategy: NoisyStrategy) -> Search:
-        task.report(*(yield from strategy.generation(task, self._state.until_assessed)))
+        task.report(*(yield from strategy.generation(task)))
 
     def _duel(self, task: Task, winner: NoisyStrategy, loser: NoisyStrategy) -> Search:
         if loser.x is not None:

@@ -1,8 +1,9 @@
 """An evolution strategy for noisy values: CMA-ES, steered by a response surface.
 
-- `strategy` runs the generations, measures the noise and keeps the steps above it.
+- `strategy` runs the generations, and `floor` tells it when its steps have shrunk to the noise.
 - `gaussian` is the distribution of the ordered variables, and `options` that of the choices.
-- `surface` fits quadratics to the evaluations nearby, and `step` moves towards their minimum.
+- `guide` steers the distribution: `surface` fits a quadratic to the evaluations nearby, `limits`
+  does so for the constraints, and `step` finds the way to the minimum.
 
 Only the order of the values and the size of their differences are used, so outliers do no harm.
 """

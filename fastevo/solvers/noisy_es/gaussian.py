@@ -14,7 +14,13 @@ CONFINE = 100.0
 
 
 class Gaussian(Distribution):
-    """It is not folded into the box, which would bend the objective, and learns from any points."""
+    """It is not folded into the box, which would bend the objective, and learns from any points.
+
+    Attributes:
+        degenerate: Whether rounding errors have the upper hand, so that it can learn no more.
+    """
+
+    degenerate = False
 
     @property
     def full(self) -> bool:
@@ -48,7 +54,7 @@ class Gaussian(Distribution):
         y = (points - self._m) / (self.sigma * self._units)
         return y @ dtrtri(self._factor)[0] if self.full else y / self._factor
 
-    def learn(self, points: Floats, order: Indices) -> bool:
+    def learn(self, points: Floats, order: Indices) -> None:
         """One update, from points that an earlier generation may have drawn."""
         if len(points) != self.size:
             self.resize(len(points))
@@ -57,25 +63,31 @@ class Gaussian(Distribution):
         self._z[:] = shrink[:, None] * z
         self._y[:] = shrink[:, None] * (points - self._m) / (self.sigma * self._units)
         self._limits = self._limits[0], CONFINE * np.maximum(self._task.width, self.deviations)
-        return self.update(order) and self._factorize()
+        factor = self._factor.copy()
+        self.degenerate |= not self.update(order)
+        self._factor = factor
+        self._factorize()
 
-    def reshape(self, covariance: Floats) -> bool:
+    def reshape(self, covariance: Floats) -> None:
         """Takes on a covariance that is given in whitened coordinates."""
         self.covariance[:] = self._factor.T @ covariance @ self._factor
-        return self._factorize()
+        self._factorize()
 
-    def narrow(self, widest: Floats) -> bool:
+    def narrow(self, widest: Floats) -> None:
         """Brings each deviation down to `widest`, as measuring that variable would."""
         excess = self.deviations / widest
         if not self.full:
             self._units /= np.maximum(excess, 1)
-            return True
+            return
         C = self.covariance
         for j in np.flatnonzero(excess > 1):
             kept = (widest[j] / self.deviations[j]) ** 2
             column = np.concatenate([C[:j, j], C[j, j:]])  # only the upper triangle is valid
             C -= max(0, 1 - kept) / C[j, j] * np.outer(column, column)
-        return excess.max() <= 1 or self._factorize()
+        self._factorize()
 
-    def _factorize(self) -> bool:
-        return cma.factorize(self.covariance, self._factor)
+    def _factorize(self) -> None:
+        factor = np.empty_like(self._factor)
+        self.degenerate |= not cma.factorize(self.covariance, factor)
+        if not self.degenerate:
+            self._factor = factor

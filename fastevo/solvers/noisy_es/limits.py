@@ -1,54 +1,87 @@
-"""Bounds and constraints, as the linear inequalities that a step must meet."""
+"""Constraints: what they add to a sample's rank, and the limits that they set to a step."""
 
 import numpy as np
 
-from fastevo._typing import Flags, Floats
+from fastevo._typing import Floats
+from fastevo.search.task import Task
+from fastevo.solvers.noisy_es.step import least_distance
 from fastevo.solvers.noisy_es.surface import Quadratics
 
 CLEARANCE = 1e-9
 """An inequality is aimed at this share of its spread inside its limit, for rounding's sake."""
 OVERSHOOT = 0.2
 """A correction aims inside by this share of what the point was outside."""
+SLACK = 0.25
+"""An equality is aimed at within this share of its tolerance."""
+NEWTON_STEPS = 4
+SMOOTHING = 0.25
+"""The weight of the last pair of replicates in a constraint's noise."""
 
 
 class Limits:
-    """Models of the constraints. An equality is two inequalities, half its tolerance apart.
+    """Quadratic models of the constraints, and their multipliers.
 
-    Args:
-        noise: The standard deviation of each constraint, which a step keeps as a margin.
+    Attributes:
+        multipliers: From the last step, in the objective's units.
     """
 
-    def __init__(
-        self,
-        model: Quadratics,
-        values: Floats,
-        nearness: Floats,
-        equality: Flags,
-        tolerance: float,
-        noise: Floats,
-    ) -> None:
-        self._model, self._equality = model, equality
+    def __init__(self, task: Task) -> None:
+        self._equality, self._tolerance = task.state.equality, task.domain.equality_tol
+        self.multipliers, self._noise = np.zeros((2, len(self._equality)))
+
+    def observe(self, pair: Floats) -> None:
+        """Takes two rows of one point. A noisy inequality keeps its noise as a margin."""
+        self._noise += SMOOTHING * (np.nan_to_num(abs(pair[0] - pair[1]), posinf=0) - self._noise)
+
+    def penalties(self, values: Floats) -> tuple[Floats, Floats]:
+        """For each row: what meeting the constraints would cost, and its squared distance from
+        them in standard deviations.
+        """
+        missed = np.where(self._equality, abs(values) > self._tolerance, values > 0)
+        excess, spread = values * missed, values.std(axis=0)
+        distances = excess / np.where(spread > 0, spread, np.inf)
+        return excess @ self.multipliers, (distances**2).sum(axis=1)
+
+    def fit(self, model: Quadratics, values: Floats, nearness: Floats) -> None:
+        self.model, equality, slack = model, self._equality, SLACK * self._tolerance
         model.fit(values, nearness)
         spread = values.std(axis=0)
-        self._margin = np.where(equality, -tolerance / 4, noise + CLEARANCE * spread)
+        self._margins = np.where(equality, -slack, self._noise + CLEARANCE * spread)
         # A constraint that hardly varies is kept by the run, or cannot be helped.
-        varies = spread > np.where(equality, tolerance / 4, 0.0)
+        varies = spread > slack * equality
         self._columns = np.concatenate([np.flatnonzero(varies), np.flatnonzero(varies & equality)])
         self._signs = np.where(np.arange(len(self._columns)) < varies.sum(), 1.0, -1.0)
 
     def linearised(self, z: Floats, measured: Floats | None = None) -> tuple[Floats, Floats]:
-        """`rows` and `limits` for a step from z, where the constraints may have been `measured`."""
-        values = self._model(z[None])[0] if measured is None else measured
-        margin = self._margin + OVERSHOOT * np.maximum(values, 0) * (
-            ~self._equality & (measured is not None)
-        )
-        rows = self._model.gradient(z).T[self._columns] * self._signs[:, None]
-        return rows, -self._signs * values[self._columns] - margin[self._columns]
+        """`rows @ step <= limits` for a step from z, where the constraints may be `measured`.
 
-    def multipliers(self, of_rows: Floats) -> Floats:
-        """Those of the constraints, from those of the rows."""
+        An equality gives two rows.
+        """
+        values, margins = self.model(z[None])[0], self._margins
+        if measured is not None:
+            values, margins = measured, margins + OVERSHOOT * measured.clip(0) * ~self._equality
+        rows = self.model.gradient(z).T[self._columns] * self._signs[:, None]
+        return rows, -self._signs * values[self._columns] - margins[self._columns]
+
+    def take_multipliers(self, of_rows: Floats) -> None:
         signed = self._signs * of_rows[: len(self._signs)]
-        return np.bincount(self._columns, signed, len(self._equality)).astype(float)
+        self.multipliers[:] = np.bincount(self._columns, signed, len(self._equality))
 
-    def hessian(self, multipliers: Floats) -> Floats:
-        return self._model.hessian(multipliers)
+    def correction(
+        self, z: Floats, measured: Floats | None, moves: Floats, below: Floats, above: Floats
+    ) -> Floats:
+        """How much of each row of `moves` takes z onto the constraints, by Newton's method.
+
+        Each amount stays between `below` and `above`.
+        """
+        amounts, identity = np.zeros(len(moves)), np.eye(len(moves))
+        for _ in range(NEWTON_STEPS if measured is None else 1):
+            rows, limits = self.linearised(z + amounts @ moves, measured)
+            found = least_distance(
+                np.vstack([rows @ moves.T, identity, -identity]),
+                np.concatenate([limits, above - amounts, amounts - below]),
+            )
+            if found is None or not found[0].any():
+                break
+            amounts += found[0]
+        return amounts
