@@ -2,6 +2,7 @@
 
 A row runs the method's defaults, without the polish, with one mechanism taken out as `cuts/` says.
 What it adds is the score that is lost that way, and ± is the standard error of that difference.
+The two methods that hold several optima also count those of Shubert's 18 in their last population.
 
     python bench/mechanisms.py ircga immune
     python bench/mechanisms.py niche-ga --only memory --instances 1-10
@@ -9,32 +10,67 @@ What it adds is the score that is lost that way, and ± is the standard error of
 
 import argparse
 import contextlib
-import itertools
+from collections.abc import Iterator
 from importlib import import_module
 from unittest import mock
 
+import ioh
 import numpy as np
-from bbob import TARGETS, Referee, numbers, ours
+from bbob import EDGE, TARGETS, numbers
 from cuts import Cut
+from papers import optima_held
 
+import fastevo
 from fastevo.algorithms.registry import METHODS, settings_class
 from fastevo.benchmark.layout import Grid, render
 
 PUBLISHED = [name for name in METHODS if name != "auto"]
+NICHING = ["niche-ga", "immune"]
+SHUBERT_RUNS, SHUBERT_EVALS, SHUBERT_WITHIN = 20, 50_000, 0.01
 
 
-def scores(method: str, cut: Cut, options: argparse.Namespace) -> np.ndarray:
-    """The share of the targets that each run reaches, by function and instance."""
-    settings, errors = settings_class(method)(**cut.settings), []
+@contextlib.contextmanager
+def without(method: str, cut: Cut) -> Iterator[object]:
+    """The method's settings, while the cut's stand-ins are in place."""
     with contextlib.ExitStack() as patched:
         for name, stand_in in cut.patches.items():
             patched.enter_context(mock.patch(name, stand_in))
-        for function, instance in itertools.product(options.functions, options.instances):
-            referee = Referee(function, options.dim, instance, options.budget * options.dim)
-            ours(settings, False, referee, 100_000 * options.seed + 1000 * function + instance)
-            errors.append(referee.best - referee.optimum)
-    reached = np.array(errors)[:, None] <= TARGETS
-    return reached.mean(axis=1).reshape(len(options.functions), -1)
+        yield settings_class(method)(**cut.settings)
+
+
+def score(settings: object, function: int, instance: int, options: argparse.Namespace) -> float:
+    """The share of the targets that one run reaches. IOH's bbob is COCO's, and takes batches."""
+    problem = ioh.get_problem(function, instance, options.dim)
+    result = fastevo.minimize(
+        lambda points: problem(points.tolist()),
+        [(-EDGE, EDGE)] * options.dim,
+        settings,
+        batch=True,
+        max_evals=options.budget * options.dim,
+        target=problem.optimum.y + 0.999 * TARGETS[-1],
+        polish=False,
+        rng=100_000 * options.seed + 1000 * function + instance,
+        progress=False,
+    )
+    return np.mean(result.fun - problem.optimum.y <= TARGETS)
+
+
+def minima_held(settings: object, seed: int) -> int:
+    shubert = fastevo.problems.get("shubert")
+    stop = {"max_evals": SHUBERT_EVALS, "polish": False, "progress": False}
+    result = fastevo.minimize(shubert, method=settings, rng=seed, **stop)
+    return optima_held(shubert, result, SHUBERT_WITHIN)
+
+
+def measure(method: str, cut: Cut, options: argparse.Namespace) -> tuple[np.ndarray, list[str]]:
+    """The scores by function and instance, and any cell for the mean count of Shubert's minima."""
+    with without(method, cut) as settings:
+        functions, instances = options.functions, options.instances
+        scores = np.array([[score(settings, f, i, options) for i in instances] for f in functions])
+        if method not in NICHING:
+            return scores, []
+        held = np.mean([minima_held(settings, seed) for seed in range(SHUBERT_RUNS)])
+        return scores, [f"{held:.1f}"]
 
 
 def difference(gains: np.ndarray) -> str:
@@ -46,13 +82,19 @@ def difference(gains: np.ndarray) -> str:
 
 
 def table(method: str, options: argparse.Namespace) -> str:
-    whole, rows = scores(method, Cut("", ""), options), []
+    (whole, held), rows = measure(method, Cut("", ""), options), []
     for cut in import_module(f"cuts.{method.replace('-', '_')}").CUTS:
         if options.only in cut.mechanism:
-            gains = whole - scores(method, cut, options)
-            rows.append([cut.mechanism, cut.instead, difference(gains)])
-    grid = Grid(["mechanism", "in its place", "it adds"], rows, "llr")
-    return render([f"{method} scores {whole.mean():.3f}.", grid], "markdown")
+            scores, held_without = measure(method, cut, options)
+            rows.append([cut.mechanism, cut.instead, difference(whole - scores), *held_without])
+    summary, header = (
+        f"{method} scores {whole.mean():.3f}",
+        ["mechanism", "in its place", "it adds"],
+    )
+    if held:
+        summary += f", and holds {held[0]} of Shubert's minima"
+        header.append("minima without it")
+    return render([f"{summary}.", Grid(header, rows, "llrr"[: len(header)])], "markdown")
 
 
 def main() -> None:
