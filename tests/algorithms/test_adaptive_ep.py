@@ -40,8 +40,8 @@ def test_the_published_rules(rule):
 
 @pytest.mark.parametrize("rule", [FOLLOW, SEARCH])
 def test_the_relative_rules_breed_ahead_of_the_centre_or_around_each_parent(rule):
-    parents = np.random.default_rng(0).uniform(0, 1, (4000, 2))
-    parents[0] = 0, 0  # the centre has come from here
+    parents = np.random.default_rng(0).uniform(100, 101, (4000, 2))
+    parents[0] = 100, 100  # the centre has come from here
     settings = AdaptiveEP(population=4000, shift_threshold=0 if rule == FOLLOW else 50)
     optimizer = fastevo.Optimizer([(-1e3, 1e3)] * 2, settings, x0=parents, polish=False, rng=1)
     optimizer.ask()

@@ -88,10 +88,10 @@ def test_a_concentrated_population_gives_its_weak_antibodies_fewer_clones():
 
 def test_clones_mutate_at_the_decaying_rate():
     settings = ImmuneMemetic.paper(population=20, learners=0)
-    optimizer = Optimizer([(0, 2**20 - 1)] * 5, settings, x0=np.zeros((20, 5)), polish=False, rng=0)
+    optimizer = Optimizer([(0, 1)] * 5, settings, x0=np.zeros((20, 5)), polish=False, rng=0)
     optimizer.tell(np.zeros(len(optimizer.ask())))
     for rate in 0.5, 0.25, 0.219, 0.203:
-        clones = optimizer.ask().round().astype(int)
+        clones = (optimizer.ask() * (2**20 - 1)).round().astype(int)
         assert (clones[..., None] >> np.arange(20) & 1).mean() == pytest.approx(rate, abs=0.012)
         optimizer.tell(np.ones(len(clones)))
 
@@ -146,3 +146,7 @@ def test_the_default_population_grows_at_each_restart():
 def test_bad_settings_are_named(wrong):
     with pytest.raises(ValueError, match=next(iter(wrong))):
         ImmuneMemetic(**wrong)
+
+
+def test_the_paper_breeds_its_300_generations():
+    assert run(problems.get("shubert"), ImmuneMemetic.paper(population=4)).nit == 1 + 300
