@@ -125,6 +125,7 @@ class Run:
         self._consider(first, points, batch.inner[lot.rows], outcome, scored)
         if batch.asynchronous:
             self._log(batch.inner[lot.rows], scored)
+            batch.turn.task.lowest = min(batch.turn.task.lowest, scored.scores.item(scored.best))
         if not lot.late:
             self.state.under_way -= lot.asked_at is not None
             self._answer(lot, outcome, scored)

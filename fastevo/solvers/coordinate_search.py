@@ -6,7 +6,7 @@ Each line is searched by Baudiš and Pošík's Brent-STEP.
 import numpy as np
 
 from fastevo._core import brent_step
-from fastevo._typing import Floats
+from fastevo._typing import Flags, Floats
 from fastevo.search.task import Steps, Task
 
 AMBITION = 1e-3
@@ -51,6 +51,36 @@ class Scan:
                 if self.depth == 3:
                     yield from self._test_sum(scores - self._base_score)
         yield from self._combine()
+
+    def widen(self, lines: Flags, width: int) -> Steps[bool]:
+        """One batch with `width` points on each of those `lines`, and all best moves together.
+
+        Searches of other lines may be under way. Each point is chosen as if those before it had
+        scored as their neighbours do. Returns False if the lines have no room or nothing to try.
+        """
+        tried = self._places, self._heights, self._counts
+        places, heights, counts = assumed = [each.copy() for each in tried]
+        lines = lines & (counts + width <= places.shape[1])
+        chosen, blocks = np.empty((width, self._task.dim)), []
+        for k, values in enumerate(chosen):
+            ambition = 0.0 if k == width - 1 else AMBITION  # the last gains digits
+            brent_step.propose(*assumed, self._task.integer, ambition, k in (0, width - 1), values)
+            values[~lines] = np.nan
+            count = brent_step.spread(self._base, values, self._points)
+            blocks.append(self._points[:count].copy())
+            guesses = [
+                np.interp(values[j], places[j, : counts[j]], heights[j, : counts[j]])
+                for j in np.flatnonzero(~np.isnan(values))
+            ]
+            brent_step.record(*assumed, values, np.nan_to_num(guesses, nan=np.inf, posinf=np.inf))
+        together = self._places[np.arange(self._task.dim), self._heights.argmin(axis=1)]
+        scores = yield np.concatenate([together[None], *blocks])
+        if scores[0] < self.score:
+            self.x, self.score = together, scores.item(0)
+        ends = np.cumsum([len(block) for block in blocks])
+        for values, some in zip(chosen, np.split(scores[1:], ends[:-1]), strict=True):
+            brent_step.record(*tried, values, some)
+        return len(scores) > 1
 
     def _test_sum(self, changes: Floats) -> Steps[None]:
         """Makes all moves of the last batch at once, and compares that with their `changes`."""

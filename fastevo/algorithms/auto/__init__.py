@@ -45,3 +45,4 @@ def schedule(scheduler: Scheduler) -> None:
     if not (scheduler.task.domain.noisy and noisy.schedule(scheduler)):
         portfolio = Portfolio(scheduler, _members)
         scheduler.add(portfolio, global_lineup.GlobalModel(portfolio))
+        scheduler.add(parallel_lineup.WideScan(portfolio))
