@@ -163,3 +163,27 @@ def test_without_matplotlib(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(ImportError, match=r"fastevo\[plot\]"):
         plot.convergence(result)
+
+
+def test_a_landscape_shows_names_log_scales_and_options():
+    space = {"rate": fastevo.Real(1e-6, 1, log=True), "kind": fastevo.Choice(["tree", "forest"])}
+
+    def loss(p):
+        return (np.log10(p["rate"]) + 3) ** 2 + 4 * (p["kind"] == "tree")
+
+    result = fastevo.minimize(loss, space, "ircga", max_evals=300, rng=1)
+    ax = fastevo.plot.landscape(loss, space, result, resolution=30)
+    assert (ax.get_xlabel(), ax.get_ylabel(), ax.get_xscale()) == ("rate", "kind", "log")
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["tree", "forest"]
+    np.testing.assert_allclose(ax.get_xlim(), [1e-6, 1])
+
+
+def test_a_landscape_of_steps_is_drawn_in_their_units():
+    ax = fastevo.plot.landscape(lambda x: x[0], [fastevo.Integer(10, 50, step=10)], resolution=20)
+    assert ax.get_xlim() == (5, 55)
+    assert set(ax.lines[0].get_ydata()) == {10, 20, 30, 40, 50}
+
+
+def test_a_landscape_needs_finite_limits():
+    with pytest.raises(ValueError, match="finite limits"):
+        fastevo.plot.landscape(lambda x: x[0], [(0, None)])

@@ -13,6 +13,8 @@ from fastevo.plot._canvas import axes, check_result
 from fastevo.problems import Problem
 from fastevo.run.result import Report
 from fastevo.space.box import Space
+from fastevo.space.declared import Variables
+from fastevo.space.variables import Choice, Real
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,7 +48,10 @@ def landscape(
     """
     if isinstance(bounds, Report):
         raise TypeError("bounds is a result: pass it by name, as result=")
-    space = Space(fun.bounds if bounds is None and isinstance(fun, Problem) else bounds)
+    bounds = fun.bounds if bounds is None and isinstance(fun, Problem) else bounds
+    variables = Variables(bounds)
+    variables.refuse(np.isinf(variables.bounds).any(axis=1), "a landscape needs finite limits")
+    space = Space(bounds)
     free = space.free
     if len(free) not in (1, 2):
         raise ValueError(
@@ -78,12 +83,28 @@ def landscape(
     values, infeasible = _survey(evaluator, points)
 
     draw = _curve if len(free) == 1 else _map
+    ticks = np.array([_axis(ax, side, space, row) for side, row in enumerate(ticks)])
     draw(ax, ticks, values.reshape(grid.shape[:-1]), infeasible.reshape(grid.shape[:-1]))
-    ax.set_xlabel(f"x[{free[0]}]")
-    ax.set_ylabel(f"x[{free[1]}]" if len(free) == 2 else "value")
+    if len(free) == 1:
+        ax.set_ylabel("value")
     if result is not None:
         _mark(ax, result, free.tolist(), population)
     return ax
+
+
+def _axis(ax: "Axes", side: int, space: Space, inner: Floats) -> Floats:
+    """Labels the axis of a free variable, and returns where on it the grid's values lie."""
+    index, variables, axis = space.free[side], space.variables, (ax.xaxis, ax.yaxis)[side]
+    axis.set_label_text(variables.names[index] if variables.names else f"x[{index}]")
+    kind = variables.kinds.get(index)
+    if isinstance(kind, Choice):
+        axis.set_ticks(range(len(kind.options)), [str(each) for each in kind.options])
+    elif space.logarithmic[side]:
+        (ax.set_xscale, ax.set_yscale)[side]("log")
+        return np.exp(inner)
+    elif kind and kind.step and (kind.step != 1 or isinstance(kind, Real)):
+        return variables.bounds[index, 0] + kind.step * inner
+    return inner
 
 
 def _survey(evaluator: Evaluator, points: Floats) -> tuple[Floats, Flags]:

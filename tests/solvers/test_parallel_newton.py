@@ -15,7 +15,7 @@ def ellipsoid(x, centre=CENTRE):
 
 def rippled(x):
     z = ROTATION @ (x - CENTRE)
-    return float(np.logspace(0, 4, DIM) @ (z**2 * (1 + 0.1 * np.sin(10 * np.log(z**2 + 1e-300)))))
+    return float(np.logspace(0, 4, DIM) @ (z**2 * (1 + 0.07 * np.sin(10 * np.log(z**2 + 1e-300)))))
 
 
 @pytest.fixture

@@ -28,6 +28,7 @@ _FROM_VERSION_1 = (
     "ALTER TABLE evaluations ADD COLUMN failures BLOB",
     "CREATE TABLE events (position INTEGER PRIMARY KEY, entries BLOB, checksum INTEGER)",
 )
+_BLOCK_TYPES = int, int, int, bytes, bytes, *[bytes | None] * 3, int
 _ROW_BYTES = 2**22
 _CACHED_ROWS = 16
 _WAIT = 60.0  # seconds for a reader or a commit to end
@@ -108,6 +109,8 @@ class Journal:
     def _explained(self) -> Iterator[None]:
         try:
             yield
+        except (sqlite3.ProgrammingError, sqlite3.InterfaceError):
+            raise  # a fault of the caller's, not of the file's
         except sqlite3.Error as error:
             code = getattr(error, "sqlite_errorcode", 0) & 0xFF
             if code in {sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED}:
@@ -122,10 +125,20 @@ class Journal:
             if code in {sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_PERM}:
                 raise self.error(f"cannot be opened ({error}): check its permissions") from None
             raise self._damaged(error) from None
-        except CheckpointError:
-            raise
-        except (TypeError, ValueError, ZeroDivisionError, struct.error) as error:
+        except UnicodeDecodeError as error:  # SQLite's own message quotes the damaged bytes
             raise self._damaged("a record cannot be read") from error
+
+    def _rows(self, query: str, types: Sequence[Any], *limits: int) -> Iterator[tuple[Any, ...]]:
+        """The rows of a query. A column of SQLite holds any type, so damage can change it."""
+        for row in self._db.execute(query, limits):
+            if len(row) != len(types) or not all(map(isinstance, row, types)):
+                raise self._damaged("a record cannot be read")
+            yield row
+
+    def _only_row(self, query: str, *types: type) -> tuple[Any, ...]:
+        if len(rows := list(self._rows(query, types))) != 1:
+            raise self._damaged("its header is missing")
+        return rows[0]
 
     def _pragma(self, text: str) -> Any:
         return (self._db.execute(f"PRAGMA {text}").fetchone() or [None])[0]
@@ -149,16 +162,18 @@ class Journal:
                 f"has format version {self._version}, and this release reads versions up to "
                 f"{FORMAT_VERSION}: upgrade fastevo"
             )
+        if self.path.stat().st_size < self._pragma("page_count") * self._pragma("page_size"):
+            raise self._damaged("it is cut short")
         if (verdict := self._pragma("quick_check(1)")) != "ok":
             raise self._damaged(verdict.splitlines()[-1])
-        ((header, total),) = self._db.execute("SELECT CAST(header AS BLOB), checksum FROM run")
-        ((*tally, tally_checksum),) = self._db.execute("SELECT * FROM tally")
+        header, total = self._only_row("SELECT CAST(header AS BLOB), checksum FROM run", bytes, int)
+        *tally, tally_checksum = self._only_row("SELECT * FROM tally", int, float, int)
         if zlib.crc32(header) != total or _tally_checksum(*tally) != tally_checksum:
             raise self._damaged("its header fails its checksum")
         self.header = json.loads(header)
         self.evaluations, self.seconds = tally
         if self._version > 1:
-            ((self.position,),) = self._db.execute("SELECT MAX(position) + 1 FROM events")
+            (self.position,) = self._only_row("SELECT MAX(position) + 1 FROM events", int)
         entries = self.entries()
         told = sum(each.size for each in entries if each.kind in (Kind.TOLD, Kind.ADOPTED))
         stored = sum(len(block.points) for block in self.blocks())
@@ -173,9 +188,8 @@ class Journal:
         added = "residuals, failures" if self._version > 1 else "NULL, NULL"
         columns = f"first, count, equalities, x, fun, constraints, {added}, checksum"
         with self._explained():
-            for *row, total in self._db.execute(
-                f"SELECT {columns} FROM evaluations {where}", limits
-            ):
+            query = f"SELECT {columns} FROM evaluations {where}"
+            for *row, total in self._rows(query, _BLOCK_TYPES, *limits):
                 if checksum(*row) != total:
                     raise self._damaged("some evaluations fail their checksum")
                 yield decode(*row)
@@ -205,10 +219,11 @@ class Journal:
         """The run's events, in order."""
         with self._explained():
             if self._version == 1:
-                spans = self._db.execute("SELECT first, count FROM evaluations ORDER BY first")
+                spans = self._rows("SELECT first, count FROM evaluations ORDER BY first", [int] * 2)
                 return version_1.entries(self.header["stages"], spans)
             found = []
-            for position, data, total in self._db.execute("SELECT * FROM events ORDER BY position"):
+            query = "SELECT * FROM events ORDER BY position"
+            for position, data, total in self._rows(query, [int, bytes, int]):
                 if checksum(position, 0, 0, data) != total:
                     raise self._damaged("some events fail their checksum")
                 found += unpack(data)
