@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from fastevo.algorithms.auto import tuning
 from fastevo.algorithms.auto.context import Context, horizon
 from fastevo.algorithms.auto.portfolio import OPENING, Member, Members, Portfolio
 from fastevo.search.combinators import Found, best_of
@@ -12,14 +13,15 @@ from fastevo.search.task import Search, Steps, Task
 from fastevo.solvers import cma_es
 from fastevo.solvers.coordinate_search import Scan
 from fastevo.solvers.parallel_newton import MOST_NEWTON_VARIABLES, ParallelNewton
+from fastevo.solvers.trust_region.screened_cma import EVALUATED, ScreenedStrategy
 
 LEAST_WORKERS = 4, 0.5
 """How many make these searches worth their waste: in all, and for each variable."""
-NEWTON_SHARE, DESCENTS_SHARE, CMA_SHARE = 10, 5, 4
+NEWTON_SHARE, DESCENTS_SHARE, CMA_SHARE = 10, 4, 8
 PLENTY_OF_ROUNDS, URGENCY = 400, (0.2, 4)
 """Those shares are for a run of so many rounds. They grow as it shortens, within this range."""
 MOST_TRIES = 20
-CMA_SIZE, CMA_SIGMA = 1.0, 0.15
+CMA_SIZE, CMA_SIGMA = 0.8, 0.15
 """Its population, by the number of workers, and its first step, as a share of the box."""
 TEAMS = 2
 """The lines of a scan are split between so many turns, so that one runs while the other waits."""
@@ -71,7 +73,12 @@ def _wide_cma(context: Context, turn: int) -> Steps[Found]:
     task = context.task
     size = max(cma_es.default_size(task.dim), int(CMA_SIZE * task.state.workers))
     start = task.sample(1)[0] if turn else task.state.best_x
-    strategy = cma_es.Strategy(task, start, CMA_SIGMA, size)
+    if task.dim <= tuning.MODEL_VARIABLES:
+        strategy: cma_es.Strategy = ScreenedStrategy(
+            task, start, CMA_SIGMA, round(size / EVALUATED)
+        )
+    else:
+        strategy = cma_es.Strategy(task, start, CMA_SIGMA, size)
     while (yield from strategy.step()):
         pass
     return strategy.x, strategy.score
