@@ -12,6 +12,7 @@ import numpy as np
 from fastevo._typing import Floats
 from fastevo.search.roughness import DOUBLE_ROUNDING, Measurement
 from fastevo.search.task import INFEASIBLE, Steps, Task
+from fastevo.solvers import linear_constraints
 
 PLACES = np.array([0.0, 1.0, 2.618, 3.414, 4.732, 5.236, 6.646, 7.873])
 """The table's points along the line, in units of its spacing."""
@@ -29,6 +30,8 @@ LONG_STEPS = np.array([0.03, 0.08])
 """These show how much a function changes across the box."""
 MOST_RESOLUTION = 1e-3
 """A coarser one could not be told from those steps."""
+SIGNAL = 10
+"""A constraint counts if the longer step changes it by so many times its noise."""
 
 
 class _NoValue(Exception):
@@ -36,19 +39,28 @@ class _NoValue(Exception):
 
 
 class _Line:
-    """A random line from `x` into the box. Its table has a column for each of the functions."""
+    """A random line from `x`, within the bounds and the linear constraints.
+
+    Its table has a column for the objective and for each other constraint, which are its `own`, and
+    then one for each residual.
+    """
 
     def __init__(self, task: Task, x: Floats) -> None:
-        self._task, self._x, domain = task, x, task.domain
+        self._task, domain = task, task.domain
         draws = task.random.uniform(np.empty(task.dim)) - 0.5
-        direction = (draws + np.copysign(0.5, draws)) * task.span(x) * ~task.integer
-        end = x + LONG_STEPS[-1] * direction
-        self._direction = np.where((end < domain.low) | (end > domain.high), -direction, direction)
+        move = LONG_STEPS[-1] * (draws + np.copysign(0.5, draws)) * task.span(x) * ~task.integer
+        outside = (x + move < domain.low) | (x + move > domain.high)
+        ends = np.array([x, x + np.where(outside, -move, move)])
+        if domain.linear is not None:
+            linear_constraints.Polytope(task, domain.linear).pull_in(ends)
+        self._x, self._direction = ends[0], (ends[1] - ends[0]) / LONG_STEPS[-1] * ~task.integer
+        self._hidden = linear_constraints.Constraints(task).hidden
+        self.own = 1 + len(self._hidden)
 
     def table(self, steps: Floats) -> Steps[Floats]:
         yield self._x + steps[:, None] * self._direction
         last = self._task.last
-        parts = last.values[:, None], last.constraints, last.residuals
+        parts = last.values[:, None], last.constraints[:, self._hidden], last.residuals
         table = np.concatenate([part for part in parts if len(part)], axis=1)
         if not np.isfinite(table).all():
             raise _NoValue
@@ -80,7 +92,7 @@ def update(task: Task, x: Floats, score: float) -> Steps[bool]:
 def _measure(task: Task, x: Floats, score: float) -> Steps[Measurement]:
     line, alone = _Line(task, x), not (task.state.constrained or task.domain.residuals)
     first = np.array([[score]]) if alone else (yield from line.table(PLACES[:1]))
-    value, own = first.item(0), 1 + len(task.state.equality)  # the residuals come after these
+    value, own = first.item(0), line.own
     flat, suspect = np.ones(own, dtype=bool), np.zeros(own, dtype=bool)
     for trial in SPACINGS:
         second = yield from line.table(trial * PLACES[1:2])
@@ -99,19 +111,23 @@ def _measure(task: Task, x: Floats, score: float) -> Steps[Measurement]:
 
     near = (yield from line.table(SHORT_STEPS))[:, 0] - value
     task.state.roughness.random |= bool(abs(near[0]) > DOUBLE_ROUNDING * abs(value))
-    jitter = bool(np.abs(near[1:]).mean() > JITTER * noise[0])
-    change = np.fmax((yield from _change(line, first)), noise / MOST_RESOLUTION)
-    shares = [*(noise / change)[:own], np.linalg.norm(noise[own:]) / np.linalg.norm(change[own:])]
-    return Measurement(value, noise.item(0), float(np.fmax.reduce(shares)), jitter)
+    jitter = bool(0 < JITTER * noise[0] < np.abs(near[1:]).mean())
+    resolution = yield from _resolution(line, first[0], noise)
+    return Measurement(value, noise.item(0), resolution, jitter)
 
 
-def _change(line: _Line, first: Floats) -> Steps[Floats]:
-    """How much each function would change across the box, by a parabola."""
+def _resolution(line: _Line, first: Floats, noise: Floats) -> Steps[float]:
+    """The largest share that noise has of a function's change across the box, by a parabola."""
     try:
-        near, far = ((yield from line.table(LONG_STEPS)) - first) / LONG_STEPS[:, None]
+        changes = (yield from line.table(LONG_STEPS)) - first
     except _NoValue:
-        return np.abs(first[0])
-    return np.abs(near) + np.abs(far - near) / (LONG_STEPS[1] - LONG_STEPS[0])
+        changes = LONG_STEPS[:, None] * first
+    near, far = changes / LONG_STEPS[:, None]
+    across, own = np.abs(near) + np.abs(far - near) / (LONG_STEPS[1] - LONG_STEPS[0]), line.own
+    shares = (noise / across)[:own]
+    shares[1:] *= (np.abs(changes[1]) > SIGNAL * noise)[1:own]  # or no step could find its slope
+    residuals = np.linalg.norm(noise[own:]) / np.linalg.norm(across[own:])
+    return min(float(np.fmax.reduce([0.0, *shares, residuals])), MOST_RESOLUTION)
 
 
 def _errors(table: Floats, degree: int) -> Floats:
