@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from fastevo.run.arguments import Setup
 from fastevo.search.scales import Scales
 from fastevo.search.scheduler import Contender, Scheduler
@@ -32,12 +34,15 @@ class Magnitudes(Contender):
 def schedule(scheduler: Scheduler, setup: Setup) -> None:
     """Is called once `x0` is evaluated, before the method's contenders are added."""
     task, state = scheduler.task, scheduler.state
-    guess = state.x0[state.x0_scores.argmin()] if len(state.x0) else None
-    as_published = getattr(setup.settings, "restarts", True) is False
-    if setup.optima is not None or (as_published and guess is None):
+    if setup.optima is not None:
         return
-    scales = Scales(task.domain, guess)
+    guesses = state.x0[np.argsort(state.x0_scores, kind="stable")]
+    if state.told:
+        guesses = np.concatenate([guesses, state.log.points])
+    as_published = getattr(setup.settings, "restarts", True) is False
+    scales = Scales(task.domain, guesses, finite_too=not as_published)
     if scales.wide.any():
         task.scales = scales
         task.focus()
-        scheduler.add(Magnitudes(task, scales))
+        if not state.told:
+            scheduler.add(Magnitudes(task, scales))

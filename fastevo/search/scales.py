@@ -26,25 +26,31 @@ MOST_DECADES = 308
 
 class Scales:
     """
+    Args:
+        guesses: The points that the user has given, best first. Often there are none.
+        finite_too: Whether a finite range with no `scale` may count as wide.
+
     Attributes:
         wide: Which variables are open, or have a range far larger than their unit.
-        guessed, start: Whether there is a guess; and that, or else the origin.
+        guessed, start: Whether there is a guess; and the best, or else the origin.
         origin, unit: Where distances count from, and the least size.
     """
 
-    def __init__(self, domain: Domain, guess: Floats | None) -> None:
+    def __init__(self, domain: Domain, guesses: Floats, finite_too: bool = True) -> None:
         self._domain, self._width = domain, domain.high - domain.low
         given, nearest = domain.scale > 0, np.zeros(len(domain.low)).clip(domain.low, domain.high)
-        self.origin = nearest if guess is None else np.where(given, guess, nearest)
-        self.guessed, self.start = guess is not None, self.origin if guess is None else guess
-        size = np.abs(self.start)
+        self.guessed = len(guesses) > 0
+        self.start = guesses[0] if self.guessed else nearest
+        self.origin = np.where(given, self.start, nearest)
+        size = np.abs(guesses if self.guessed else nearest[None]).max(axis=0)
         unit = np.where(given, domain.scale, np.where(size > 0, size, 1.0))
         unit = np.maximum(unit, LEAST_RELATIVE * np.abs(self.origin))
         self.unit = np.where(domain.integer, np.maximum(unit, 1.0), unit)
         always = given | domain.open_low | domain.open_high
-        self.wide = self._width / (WIDE_UNGUESSED if guess is None else WIDE) > self.unit
-        self.wide = (self.wide | always) & ~domain.unordered
+        generous = self._width / (WIDE if self.guessed else WIDE_UNGUESSED) > self.unit
+        self.wide = (generous & finite_too | always) & ~domain.unordered
         self._shrinks = self.wide & ~given & ~domain.integer & (self.origin == 0)
+        self._shrinks &= len(guesses) < 2  # the first region must hold them all
         self._outgrown = np.where(always, np.inf, self.wide * self._width / WIDE)
 
     def _reach(self, x: Floats, close: bool = False) -> Floats:

@@ -39,7 +39,7 @@ def polish(task: Task, allowance: int) -> Search:
         return
     yield from limited(ecnoise.update(task, task.state.best_x, task.state.best_score), allowance)
     if gauss_newton.applies(task):
-        steps = gauss_newton.fit(task, task.state.best_x, allowance * GAUSS_NEWTON_SHARE)
+        steps = gauss_newton.fit_guess(task, task.state.best_x, allowance * GAUSS_NEWTON_SHARE)
         yield from limited(steps, end - task.spent)
     allowance = end - task.spent
     if task.state.constrained:

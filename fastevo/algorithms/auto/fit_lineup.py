@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from fastevo._typing import Floats
+from fastevo.algorithms.auto import tuning
 from fastevo.algorithms.auto.context import Context, horizon
 from fastevo.algorithms.auto.portfolio import OPENING, Member, Members, Take
 from fastevo.search.combinators import Found, best_of, watched
@@ -19,6 +20,9 @@ SHARES = {False: 10.0, True: 40.0}
 """The share of the restarts, without and with residuals. The other searches have about 13."""
 LOOKAHEAD = 50
 """A restart must be able to catch up in so many more steps like its last."""
+CUTOFF = Cutoff(LOOKAHEAD, patience=5, radius=0.003)
+RADIUS = 0.1
+"""The first step of a descent without residuals, in spans."""
 SCATTER = 0.5
 """The standard deviation, in decades, of the factor on each variable of a restart."""
 SHRINKING = 0.7
@@ -59,9 +63,10 @@ def _refine_guess(context: Context, turn: int) -> Steps[Found]:
     x, score = state.best_x, state.best_score
     if len(state.x0) and state.x0_scores.min() < math.inf:
         x, score = best_of(state.x0, state.x0_scores)
+    allowance = min(horizon(task), state.remaining)
     if gauss_newton.applies(task):
-        return _fit(context, x, horizon(task), math.inf)
-    return context.refine(x, score, 0.1, horizon(task))
+        return _follow(context, gauss_newton.fit_guess(task, x, allowance), allowance)
+    return context.refine(x, score, RADIUS, allowance)
 
 
 def _restart(context: Context, turn: int) -> Steps[Found]:
@@ -69,10 +74,11 @@ def _restart(context: Context, turn: int) -> Steps[Found]:
     points = _starts(task, turn)
     x, score = best_of(points, (yield points))
     if gauss_newton.applies(task):
-        return (yield from _fit(context, x, context.descent_budget, LOOKAHEAD))
-    cutoff = Cutoff(LOOKAHEAD, patience=5, radius=0.003)
+        style = gauss_newton.CAUTIOUS if turn % 2 else gauss_newton.BOLD
+        steps = gauss_newton.fit(task, x, context.descent_budget, LOOKAHEAD, style)
+        return (yield from _follow(context, steps, context.descent_budget))
     start = x[None], np.array([score])
-    return best_of(*(yield from context.descend(*start, 0.1, horizon(task), cutoff)))
+    return best_of(*(yield from context.descend(*start, RADIUS, horizon(task), CUTOFF)))
 
 
 def _starts(task: Task, turn: int) -> Floats:
@@ -88,17 +94,17 @@ def _starts(task: Task, turn: int) -> Floats:
     return task.scales.scatter(random, centre, np.full(CANDIDATES, decades), SCATTER)
 
 
-def _fit(context: Context, x: Floats, allowance: float, lookahead: float) -> Steps[Found]:
+def _follow(context: Context, steps: Steps[Found], allowance: float) -> Steps[Found]:
+    """Counts the generations of a fit, and finishes it under constraints."""
     task, end = context.task, context.task.spent + allowance
 
     def count_jacobian(points: Floats) -> None:
         if len(points) > 1 or task.dim == 1:
             context.report()
 
-    steps = gauss_newton.fit(task, x, allowance, lookahead)
     x, score = yield from watched(steps, count_jacobian)
     if task.state.constrained:
-        return (yield from context.refine(x, score, 1e-3, context.descent_budget))
+        return (yield from context.refine(x, score, tuning.REFINE_RADIUS, context.descent_budget))
     if task.spent < end:
         context.lessons.refined = min(context.lessons.refined, score)
     return x, score

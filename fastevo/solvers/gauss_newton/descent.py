@@ -12,6 +12,7 @@ import numpy as np
 
 from fastevo._typing import Floats
 from fastevo.search.combinators import Found
+from fastevo.search.scales import REACH
 from fastevo.search.stagnation import stagnant
 from fastevo.search.task import Steps, Task
 from fastevo.solvers import ecnoise, linear_constraints
@@ -21,7 +22,6 @@ from fastevo.solvers.gauss_newton.subproblem import Subproblem
 MOST_GAUSS_NEWTON_VARIABLES = 500
 """Beyond this, the decomposition of J at each step is too slow."""
 EPSILON = 2.0**-52
-FIRST_RADIUS = 0.25
 POOR, GOOD = 0.25, 0.75
 """The radius shrinks after a step that gains less than the first share of what J predicts, and
 grows after one that gains more than the second."""
@@ -34,6 +34,30 @@ PATIENCE = 3
 MOST_BLOCKED = 3
 """After so many steps have met NaN, it looks for a wall."""
 WALL_BISECTIONS = 20
+CRAWL, MOST_CRAWLS = 0.02, 4
+"""A descent crawls after so many damped steps in a row that gain less than this share."""
+CAUTIOUS_SHARE = 0.7
+"""Of what a crawling descent from the guess has left."""
+LOOKAHEAD = 1000
+"""The cautious descent must be able to catch up with it in so many more steps."""
+
+
+class Style(NamedTuple):
+    """How far a step may go. Neither way finds the minimum from every start that the other does.
+
+    Attributes:
+        first, most: The trust radius at the start, and its limit.
+        least_span: A variable's span shrinks with its size, down to this share of the usual one.
+    """
+
+    first: float
+    most: float
+    least_span: float
+
+
+BOLD = Style(0.25, math.inf, 1.0)
+CAUTIOUS = Style(0.1, 0.2, 0.01)
+"""No step changes the sign of a variable that is not tiny, so few jump over a pole."""
 
 
 def applies(task: Task) -> bool:
@@ -41,15 +65,30 @@ def applies(task: Task) -> bool:
     return task.domain.residuals and 0 < free <= MOST_GAUSS_NEWTON_VARIABLES
 
 
-def fit(task: Task, x: Floats, allowance: float, lookahead: float = math.inf) -> Steps[Found]:
+def fit(
+    task: Task, x: Floats, allowance: float, lookahead: float = math.inf, style: Style = BOLD
+) -> Steps[Found]:
     """Descends from `x` for about `allowance` evaluations at most. Integers stay as they are.
 
     It gives up once `lookahead` more steps like its last would not catch up with the run's best
     point. It may end a rounding error outside a curved constraint: `sqp.refine` mends that.
     """
-    descent = _Descent(task)
+    descent = _Descent(task, style)
     yield from descent.run(x, task.spent + allowance, lookahead)
     return descent.at.x, descent.at.score
+
+
+def fit_guess(task: Task, x: Floats, allowance: float) -> Steps[Found]:
+    """Like `fit`, but if bold steps from `x` crawl, it tries cautious ones from there too."""
+    end = task.spent + allowance
+    bold = _Descent(task, BOLD)
+    yield from bold.run(x, end, math.inf, impatient=True)
+    found = bold.at.x, bold.at.score
+    if bold.crawling:
+        cautious = yield from fit(task, x, CAUTIOUS_SHARE * (end - task.spent), LOOKAHEAD, CAUTIOUS)
+        x = min(found, cautious, key=lambda each: each[1])[0]
+        found = yield from fit(task, x, end - task.spent)
+    return found
 
 
 class _Point(NamedTuple):
@@ -66,15 +105,20 @@ class _Point(NamedTuple):
 class _Descent:
     """J and A are the derivatives of `r` and `c` by the continuous variables, in spans."""
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: Task, style: Style) -> None:
+        self._style, self._crawls = style, 0
         self._task, self._free = task, np.flatnonzero(~task.integer)
         self._constraints = linear_constraints.Constraints(task)
         self._bounds = np.array([task.domain.low, task.domain.high])[:, self._free]
         self._walls = self._bounds.copy()  # drawn in to where values end
-        self._radius, self._blocked = FIRST_RADIUS, 0
+        self._radius, self._blocked = style.first, 0
         self._mu = np.zeros(len(self._constraints.high))
 
-    def run(self, x: Floats, end: float, lookahead: float) -> Steps[None]:
+    @property
+    def crawling(self) -> bool:
+        return self._crawls >= MOST_CRAWLS
+
+    def run(self, x: Floats, end: float, lookahead: float, impatient: bool = False) -> Steps[None]:
         task, slow, released = self._task, 0, math.inf
         self.at = yield from self._evaluate(x.copy())
         if not self.at.known:
@@ -82,7 +126,7 @@ class _Descent:
         if math.isnan(task.state.roughness.last.score):
             yield from ecnoise.update(task, self.at.x, self.at.score)
         self._sizes = task.span(self.at.x)[self._free]
-        while task.spent < end:
+        while task.spent < end and not (impatient and self.crawling):
             yield from self._differentiate()
             gain = yield from self._step()
             merit, best = self._merit(self.at), task.state.best_score
@@ -95,7 +139,7 @@ class _Descent:
                 self._walls, released = self._bounds.copy(), merit  # they may be slanted
             elif not (yield from ecnoise.update(task, self.at.x, self.at.score)):
                 return
-            self._radius, slow = FIRST_RADIUS, 0
+            self._radius, slow = self._style.first, 0
 
     def _evaluate(self, x: Floats) -> Steps[_Point]:
         score, last = (yield x[None]).item(), self._task.last
@@ -123,14 +167,15 @@ class _Descent:
                 )
             if np.isfinite(changes).all():
                 break
-        self._span = task.span(at.x)[self._free]
+        span, here = task.span(at.x)[self._free], np.abs(at.x[self._free])
+        self._span = (2 * REACH * here).clip(self._style.least_span * span, span)
         self._J, A = np.split(stencil.jacobian(changes) * (self._span / self._sizes), [len(at.r)])
         self._A = np.vstack([A, self._constraints.matrix[:, self._free] * self._span])
         # The next differences change the residuals alike, by a share of the model's largest term.
-        norms, here = np.linalg.norm(self._J, axis=0) / self._span, np.abs(at.x[self._free])
+        norms = np.linalg.norm(self._J, axis=0) / self._span
         signal = max((norms * here).max(), np.linalg.norm(at.r))
-        sizes = np.fmin(np.maximum(signal / norms, here), self._span)
-        self._sizes = np.maximum(sizes, EPSILON * self._span)
+        sizes = np.fmin(np.maximum(signal / norms, here), span)
+        self._sizes = np.maximum(sizes, EPSILON * span)
 
     def _penalty(self, c: Floats) -> float:
         if not len(c):
@@ -172,9 +217,10 @@ class _Descent:
             if not gain > POOR * predicted:
                 self._radius = length / (2 if gain > 0 else 4)
             elif gain > GOOD * predicted:
-                self._radius = max(self._radius, 2 * length)
+                self._radius = min(max(self._radius, 2 * length), self._style.most)
             if gain > 0:
-                self.at = new
+                crawls = subproblem.damping > 0 and gain < CRAWL * merit
+                self.at, self._crawls = new, self._crawls + 1 if crawls else 0
                 return gain
         return 0.0
 

@@ -27,6 +27,7 @@ class Subproblem:
     """Its limits are `low <= [p, A @ p] <= high`.
 
     Attributes:
+        damping: The last step's λ, for a J whose largest element is 1.
         multipliers: The size of the last step's, for each row of `A`, on the scale of ‖r‖².
     """
 
@@ -35,27 +36,27 @@ class Subproblem:
         U, s, Vt = np.linalg.svd(J / self._size, full_matrices=False)
         kept = s > RANK * s[0]
         self._U, self._s, self._Vt, self._A = U[:, kept], s[kept], Vt[kept], A
-        self._damping, self.multipliers = 0.0, np.zeros(len(A))
+        self.damping, self.multipliers = 0.0, np.zeros(len(A))
 
     def step(self, r: Floats, low: Floats, high: Floats, radius: float) -> Floats | None:
         """Returns `None` if the limits contradict each other."""
         r = (r / self._size) @ self._U
-        self._damping = _damping(self._s, r, radius)
+        self.damping = _damping(self._s, r, radius)
         if (p := self._free_step(r, low, high)) is not None:
             return p
         if not self._relax(low, high, radius):
             return None
-        least, most = LEAST_DAMPING, 10 * max(self._damping, np.linalg.norm(self._s * r) / radius)
+        least, most = LEAST_DAMPING, 10 * max(self.damping, np.linalg.norm(self._s * r) / radius)
         for index in range(BISECTIONS + 1):
-            self._damping = math.sqrt(least * most) if index else least
+            self.damping = math.sqrt(least * most) if index else least
             p = self._limited_step(r, low, high)
             if p is None or p @ p > (SLACK * radius) ** 2:
-                least = self._damping
+                least = self.damping
             elif index and p @ p < (radius / 2) ** 2:
-                most = self._damping
+                most = self.damping
             else:
                 return p
-        self._damping = max(most, LEAST_DAMPING)
+        self.damping = max(most, LEAST_DAMPING)
         return self._limited_step(r, low, high)
 
     def repeat(self, r: Floats, low: Floats, high: Floats) -> Floats | None:
@@ -65,13 +66,13 @@ class Subproblem:
         return self._limited_step(r, low, high) if p is None else p
 
     def _free_step(self, r: Floats, low: Floats, high: Floats) -> Floats | None:
-        p = -(r * self._s / (self._s**2 + self._damping)) @ self._Vt
+        p = -(r * self._s / (self._s**2 + self.damping)) @ self._Vt
         values, self.multipliers = np.append(p, self._A @ p), np.zeros(len(self._A))
         return p if ((low <= values) & (values <= high)).all() else None
 
     def _limited_step(self, r: Floats, low: Floats, high: Floats) -> Floats | None:
         J, n = self._s[:, None] * self._Vt, self._A.shape[1]
-        stacked = np.vstack([J, math.sqrt(max(self._damping, LEAST_DAMPING)) * np.eye(n)])
+        stacked = np.vstack([J, math.sqrt(max(self.damping, LEAST_DAMPING)) * np.eye(n)])
         factor = np.ascontiguousarray(np.linalg.qr(stacked, mode="r"))
         if (solution := Program(factor, self._A).solve(r @ J, low, high)) is None:
             return None
