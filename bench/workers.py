@@ -10,7 +10,6 @@ start and the wait for the last straggler included.
 
 import argparse
 import contextlib
-import os
 import tempfile
 import time
 import warnings
@@ -52,7 +51,7 @@ def workers_on(place, count):
             LocalCluster(n_workers=2, threads_per_worker=count // 2, **local) as cluster,
             Client(cluster) as client,
         ):
-            fastevo.minimize(sleeper, BOX, args=(0, os.devnull), workers=client, max_evals=99)
+            busy_share(client, count, 0.0, count, method="ircga")  # each worker imports fastevo
             yield client
 
 
@@ -68,13 +67,14 @@ def busy_share(workers, count, typical, evaluations, **options):
 
 
 def busy(options):
-    print("| 16 workers, 0.2 s an evaluation | method | in step | asynchronous |")
+    print(f"| 16 workers, {options.seconds} s an evaluation | method | in step | asynchronous |")
     print("| --- | --- | --- | --- |")
     for place in options.on:
         with workers_on(place, 16) as workers:
             for method in options.methods:
-                stepped, _ = busy_share(workers, 16, 0.2, 400, method=method)
-                free, _ = busy_share(workers, 16, 0.2, 2000, method=method, asynchronous=True)
+                shared = workers, 16, options.seconds
+                stepped, _ = busy_share(*shared, 200, method=method)
+                free, _ = busy_share(*shared, 2000, method=method, asynchronous=True)
                 print(f"| {place} | {method} | {stepped:.0%} | {free:.0%} |", flush=True)
 
 
@@ -115,6 +115,7 @@ if __name__ == "__main__":
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     parser.add_argument("--on", nargs="+", choices=PLACES, default=PLACES)
     parser.add_argument("--methods", nargs="+", default=["auto", "ircga"])
+    parser.add_argument("--seconds", type=float, default=0.2, help="of an evaluation, for busy")
     options = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)  # of idle workers, which are the point
     for name in options.parts:

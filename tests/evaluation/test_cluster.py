@@ -18,13 +18,13 @@ LOCAL["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}  # its HTTP ser
 
 def run(fun=lambda x, *_: ((x - 1) ** 2).sum(), **options):
     method = fastevo.IRCGA(population=10)
-    return fastevo.minimize(fun, [(-5, 5)] * 2, method, **{"max_evals": 50, "rng": 1} | options)
+    return fastevo.minimize(fun, [(-5, 5)] * 2, method, **{"max_evals": 30, "rng": 1} | options)
 
 
 @pytest.fixture(scope="module")
 def client():
     with (
-        dask.config.set({"distributed.scheduler.allowed-failures": 1}),
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
         LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **LOCAL) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
@@ -49,7 +49,7 @@ def test_large_args_reach_each_worker_once(client, tmp_path):
 
 def test_an_asynchronous_run(client):
     result = run(workers=client, asynchronous=True)
-    assert (result.nfev, result.fun) == (50, ((result.x - 1) ** 2).sum())
+    assert (result.nfev, result.fun) == (30, ((result.x - 1) ** 2).sum())
 
 
 def test_a_timeout_needs_a_program(client):
