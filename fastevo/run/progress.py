@@ -25,8 +25,10 @@ def status(run: Run, dispatcher: Serial) -> str:
         parts.append(f"{run.incumbent.nfail:,} failed")
     if dispatcher.capacity > 1 and dispatcher.counted:
         parts.append(f"{dispatcher.working}/{dispatcher.capacity} busy")
+    if math.isnan(fun):
+        return ", ".join(parts)
     parts.append(f"best {fun:.8g}{' (infeasible)' if maxcv > 0 else ''}")
-    if space.variables.names and not math.isnan(fun):
+    if space.variables.names:
         x = run.incumbent.best.x if estimate is None else space.expand(estimate.x[None].copy())[0]
         shown = list(space.variables.params(x).items())[:_NAMES_SHOWN]
         pairs = (f"{k}={v:.4g}" if isinstance(v, float) else f"{k}={v!r:.40}" for k, v in shown)
