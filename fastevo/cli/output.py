@@ -107,7 +107,8 @@ def describe_raised(error: BaseException) -> str:
 
 def describe_error(error: Exception) -> str:
     if hasattr(error, "partial_result"):
-        return "\n".join([describe_raised(error), *getattr(error, "__notes__", ())])
+        notes = [note for note in getattr(error, "__notes__", ()) if note not in str(error)]
+        return "\n".join([describe_raised(error), *notes])
     if isinstance(error, OSError) and error.filename is not None:
         return f"{error.filename}: {error.strerror}"
     return str(error) or type(error).__name__
