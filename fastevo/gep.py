@@ -108,7 +108,7 @@ class Layout:
         seed = np.random.default_rng(rng).integers(2**64, size=SEED_WORDS, dtype=np.uint64)
         cells = gep_expression.Cells(_compiled(self), count)
         gep_operators.populate(Random(seed), cells, count)
-        return cells.symbols.copy()
+        return cells.symbols
 
     def evaluate(self, chromosomes: ArrayLike, pool: ArrayLike) -> Floats:
         """The outputs of a population, as `(len(chromosomes), outputs)`. All are finite."""
@@ -117,8 +117,7 @@ class Layout:
         cells = gep_expression.Cells(_compiled(self), min(block, len(symbols)))
         for first in range(0, len(symbols), block):
             cells.load(symbols[first : first + block], first)
-            gep_expression.express(cells, constants)
-            values[first : first + block] = cells.values[: cells.size, self.genes :]
+            gep_expression.express(cells, constants, values[first : first + block])
         return values
 
     def decode(self, chromosome: ArrayLike, pool: ArrayLike) -> list[Expression]:

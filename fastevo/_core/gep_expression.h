@@ -3,7 +3,7 @@
    A gene lists its tree breadth first (Karva notation), so a node's arguments follow those of all
    the nodes before it. One pass over the head finds them, and one pass back computes the nodes.
    This is C for the sake of UNROLL: with a constant head, a whole gene stays in registers.
-   Loads may run seven bytes past the symbols that they need, and a vector past the values. */
+   Loads may run OVERRUN bytes past the symbols that they need. */
 #ifndef FASTEVO_KARVA_H
 #define FASTEVO_KARVA_H
 
@@ -14,146 +14,162 @@
 
 enum { ADD, SUBTRACT, MULTIPLY, DIVIDE, SIN, COS, SQRT, EXP, ABS, LOG };
 enum { FIRST_TERMINAL = 16, QUESTION_MARK = 26, HEAD_LIMIT = 32, NODE_LIMIT = 2 * HEAD_LIMIT + 1 };
+enum { PAPER_HEAD = 6, PAPER_HOMEOTIC_HEAD = 4, OVERRUN = 8 * LANES + 8 };
 
-/* Eight bytes, the first of them lowest. */
-INLINE uint64_t eight_octets(const uint8_t *p) {
-    uint64_t word;
-    memcpy(&word, p, 8);
-#if __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__
-    word = __builtin_bswap64(word);
-#endif
-    return word;
-}
+/* A terminal has one of the first bits, and any symbol but + - * and / one of the second. */
+enum { TERMINAL_BITS = 0xF0, NOT_BINARY_BITS = 0xFC };
 
-/* From 1 to 64 flags as the low bits of a word. The product gathers a bit from each byte. */
-INLINE uint64_t pack_flags(const uint8_t *flags, ptrdiff_t count) {
-    uint64_t bits = 0;
-    for (ptrdiff_t i = 0; i < count; i += 8)
-        bits |= ((eight_octets(flags + i) & 0x0101010101010101u) * 0x0102040810204080u) >> 56 << i;
-    return bits & (UINT64_MAX >> (64 - count));
-}
+/* The symbols of a gene in each lane, eight to a word, with the first of them lowest. */
+typedef struct { uvec words[NODE_LIMIT / 8 + 1]; } Genes;
 
-INLINE uvec load_octets(uint8_t *const *genes, ptrdiff_t at) {
+INLINE uvec load_octets(const uint8_t *const *genes, ptrdiff_t at) {
     uvec words = {0};
-    UNROLL EACH_LANE(k) words[k] = eight_octets(genes[k] + at);
+    UNROLL EACH_LANE(k) {
+        uint64_t word;
+        memcpy(&word, genes[k] + at, 8);
+#if __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__
+        word = __builtin_bswap64(word);
+#endif
+        words[k] = word;
+    }
     return words;
 }
 
-/* A symbol is held as the double 2^52 + symbol, which takes no conversion. */
-INLINE vec code(int symbol) { return splat(0x1p52 + symbol); }
-INLINE mask is(vec symbols, int symbol) { return equal(symbols, code(symbol)); }
-
-INLINE void read_symbols(uint8_t *const *genes, ptrdiff_t at, int head, vec *symbols) {
-    uvec words = {0};
-    UNROLL for (int i = 0; i < 2 * head + 1; i++) {
-        words = i % 8 ? words >> 8 : load_octets(genes, at + i);
-        symbols[i] = as_doubles((words & 255) | as_words(code(0)));
-    }
+INLINE void read_genes(const uint8_t *const *starts, int head, Genes *genes) {
+    UNROLL for (int k = 0; k <= head / 4; k++) genes->words[k] = load_octets(starts, 8 * k);
 }
 
-/* The entries that the lowest bytes name. The pool has room for 256, of which count matter. */
-INLINE vec look_up(const double *pool, int count, uvec words) {
+/* Symbol i is the lowest byte. */
+INLINE uvec from(const Genes *genes, int i) { return genes->words[i / 8] >> 8 * (i % 8); }
+
+/* A byte as the double 2^52 + byte, which takes no conversion. */
+INLINE vec code(int symbol) { return splat(0x1p52 + symbol); }
+INLINE vec lowest(uvec words, uint64_t bits) {
+    return as_doubles((words & bits) | as_words(code(0)));
+}
+
+INLINE mask has_any(const Genes *genes, int i, uint64_t bits) {
 #if LANES == 8
-    if (count <= 16) return _mm512_permutex2var_pd(load(pool), (__m512i)words, load(pool + 8));
+    uvec wanted = splat_words(bits << 8 * (i % 8));
+    return _mm512_test_epi64_mask((__m512i)genes->words[i / 8], (__m512i)wanted);
+#else
+    return less(code(0), lowest(from(genes, i), bits));
+#endif
+}
+
+/* The entries that the lowest bytes name, where byte `first`, 0 or 16, names table[0]. Only `count`
+   matter, but the table must be readable wherever a byte can point. */
+INLINE vec look_up(const double *table, int first, int count, uvec words) {
+#if LANES == 8
+    if (count <= 16) return _mm512_permutex2var_pd(load(table), (__m512i)words, load(table + 8));
 #endif
     vec values = {0};
-    UNROLL EACH_LANE(k) values[k] = pool[words[k] & 255];
+    UNROLL EACH_LANE(k) values[k] = table[(ptrdiff_t)(words[k] & 255) - first];
     return values;
 }
 
 static NOINLINE vec unary(vec symbol, vec a, vec y) {
     mask m;
-    if (any_lane(m = is(symbol, SIN))) y = where(m, vsin(where(m, a, splat(0))), y);
-    if (any_lane(m = is(symbol, COS))) y = where(m, vcos(where(m, a, splat(0))), y);
-    if (any_lane(m = is(symbol, EXP))) y = where(m, vexp(a), y);
-    if (any_lane(m = is(symbol, LOG))) y = where(m, vlog(a), y);
-    return where(is(symbol, SQRT), vsqrt(a), where(is(symbol, ABS), vabs(a), y));
+    if (any_lane(m = equal(symbol, code(SIN)))) y = where(m, vsin(where(m, a, splat(0))), y);
+    if (any_lane(m = equal(symbol, code(COS)))) y = where(m, vcos(where(m, a, splat(0))), y);
+    if (any_lane(m = equal(symbol, code(EXP)))) y = where(m, vexp(a), y);
+    if (any_lane(m = equal(symbol, code(LOG)))) y = where(m, vlog(a), y);
+    y = where(equal(symbol, code(ABS)), vabs(a), y);
+    return where(equal(symbol, code(SQRT)), vsqrt(a), y);
 }
 
-/* nodes holds the terminals' values. Without has_unary, every function takes two arguments. */
-INLINE vec compute(const vec *symbols, vec *nodes, int head, int has_unary) {
-    vec skipped[HEAD_LIMIT]; /* how many nodes lie between a node and its first argument */
-    vec ahead = splat(0);
+/* nodes holds the terminals' values. Without has_unary, every function takes two arguments, so a
+   first argument's place is odd. */
+INLINE vec compute(const Genes *genes, vec *nodes, int head, int has_unary) {
+    vec first[HEAD_LIMIT]; /* the place of each node's first argument */
+    vec next = splat(1);
     UNROLL for (int i = 0; i < head; i++) {
-        vec not_binary = where(less(symbols[i], code(FIRST_TERMINAL)), splat(0), splat(-1));
-        skipped[i] = ahead;
-        ahead += where(less(symbols[i], code(SIN)), splat(1), has_unary ? not_binary : splat(-1));
+        first[i] = next;
+        vec arity = splat(2);
+        if (has_unary) arity = where(has_any(genes, i, NOT_BINARY_BITS), splat(1), arity);
+        next = where(has_any(genes, i, TERMINAL_BITS), next, next + arity);
     }
     UNROLL for (int i = head - 1; i >= 0; i--) {
-        vec a = nodes[i + 1], b = nodes[i + 2];
-        UNROLL for (int j = 1; j <= i; j++) {
-            mask here = equal(skipped[i], splat(j));
-            a = where(here, nodes[i + 1 + j], a);
-            b = where(here, nodes[i + 2 + j], b);
+        int step = has_unary ? 1 : 2;
+        vec a = nodes[2 * i + 1], b = nodes[2 * i + 2];
+        UNROLL for (int j = 2 * i + 1 - step; j > i; j -= step) {
+            mask here = equal(first[i], splat(j));
+            a = where(here, nodes[j], a);
+            b = where(here, nodes[j + 1], b);
         }
-        mask function = less(symbols[i], code(FIRST_TERMINAL));
-        vec y = where(is(symbols[i], ADD), a + b, a - b);
-        y = where(is(symbols[i], MULTIPLY), a * b, y);
-        y = where(is(symbols[i], DIVIDE), a / b, y);
-        if (has_unary && any_lane(function & less(code(DIVIDE), symbols[i])))
-            y = unary(symbols[i], a, y);
-        nodes[i] = where(function, where(less(vabs(y), splat(INFINITY)), y, a), nodes[i]);
+        /* Of the codes of + - * and /, one bit means an inverse, and the other a product. */
+        mask terminal = has_any(genes, i, TERMINAL_BITS), inverse = has_any(genes, i, SUBTRACT);
+        vec y = where(has_any(genes, i, MULTIPLY), where(inverse, a / b, a * b),
+                      where(inverse, a - b, a + b));
+        if (has_unary && any_lane(~terminal & has_any(genes, i, NOT_BINARY_BITS)))
+            y = unary(lowest(from(genes, i), 255), a, y);
+        nodes[i] = where(terminal, nodes[i], where(less(vabs(y), splat(INFINITY)), y, a));
     }
     return nodes[0];
 }
 
 /* A tree has head + 1 terminals at most, so its DC domain has an entry for each ? in use. */
-INLINE vec normal(uint8_t *const *genes, int head, int has_unary, const double *pool, int count) {
-    vec symbols[NODE_LIMIT], nodes[NODE_LIMIT];
+INLINE vec normal(const uint8_t *const *starts, int head, int has_unary, const double *pool,
+                  int count) {
+    Genes genes;
+    vec nodes[NODE_LIMIT];
     uvec domain[HEAD_LIMIT / 8 + 2] = {{0}}; /* the entries that no ? has taken yet */
-    read_symbols(genes, 0, head, symbols);
-    for (int k = 0; k <= head / 8; k++) domain[k] = load_octets(genes, 2 * head + 1 + 8 * k);
+    read_genes(starts, head, &genes);
+    for (int k = 0; k <= head / 8; k++) domain[k] = load_octets(starts, 2 * head + 1 + 8 * k);
     UNROLL for (int i = 0; i < 2 * head + 1; i++) {
-        mask asks = is(symbols[i], QUESTION_MARK);
-        nodes[i] = where(asks, look_up(pool, count, domain[0]), symbols[i] - code(FIRST_TERMINAL));
+        vec symbol = lowest(from(&genes, i), 255);
+        mask asks = equal(symbol, code(QUESTION_MARK));
+        nodes[i] = where(asks, look_up(pool, 0, count, domain[0]), symbol - code(FIRST_TERMINAL));
         for (int k = 0; k <= head / 8; k++) {
             uvec rest = domain[k] >> 8 | domain[k + 1] << 56;
             domain[k] = as_words(where(asks, as_doubles(rest), as_doubles(domain[k])));
         }
     }
-    return compute(symbols, nodes, head, has_unary);
+    return compute(&genes, nodes, head, has_unary);
 }
 
-INLINE vec homeotic(uint8_t *const *genes, ptrdiff_t at, int head, int has_unary,
-                    const vec *normal_values, int count) {
-    vec symbols[NODE_LIMIT], nodes[NODE_LIMIT], name = code(FIRST_TERMINAL);
-    read_symbols(genes, at, head, symbols);
-    UNROLL for (int i = 0; i < 2 * head + 1; i++) nodes[i] = normal_values[0];
-    for (int k = 1; k < count; k++) {
-        name += 1.0;
-        UNROLL for (int i = 0; i < 2 * head + 1; i++)
-            nodes[i] = where(equal(symbols[i], name), normal_values[k], nodes[i]);
+INLINE vec homeotic(const Genes *genes, int head, int has_unary, const double *values, int count) {
+    vec nodes[NODE_LIMIT];
+    UNROLL for (int i = 0; i < 2 * head + 1; i++)
+        nodes[i] = look_up(values, FIRST_TERMINAL, count, from(genes, i));
+    return compute(genes, nodes, head, has_unary);
+}
+
+/* The two entry points. Each is compiled once more for the paper's sizes over + - * and /. */
+
+/* The normal genes that begin at `starts`, with a pool of `count` constants. */
+static NOINLINE vec normal_genes(const uint8_t *const *starts, int head, int has_unary,
+                                 const double *pool, int count) {
+    if (head == PAPER_HEAD && !has_unary && count <= 16)
+        return normal(starts, PAPER_HEAD, 0, pool, 16);
+    return normal(starts, head, 1, pool, count);
+}
+
+/* One chromosome's `dim` homeotic genes, from the values of its `count` normal genes. */
+static NOINLINE void homeotic_genes(const uint8_t *start, ptrdiff_t dim, int head, int has_unary,
+                                    const double *values, int count, double *out) {
+    Genes genes;
+#if __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__
+    if (head == PAPER_HOMEOTIC_HEAD && !has_unary && count <= 16) {
+        /* Genes of nine bytes: that of lane k begins k bytes into the k-th word. */
+        uvec shift = {0}, low, high;
+        EACH_LANE(k) shift[k] = 8 * k;
+        for (ptrdiff_t j = 0; j < dim; j += LANES) {
+            memcpy(&low, start + 9 * j, sizeof low);
+            memcpy(&high, start + 9 * j + 8, sizeof high);
+            genes.words[0] = low >> shift | high << 8 << (56 - shift);
+            genes.words[1] = high >> shift;
+            store_n(out + j, homeotic(&genes, PAPER_HOMEOTIC_HEAD, 0, values, 16), dim - j);
+        }
+        return;
     }
-    return compute(symbols, nodes, head, has_unary);
-}
-
-/* The two entry points. Each is compiled once more for the paper's head over + - * and /. */
-
-static NOINLINE vec normal_gene(uint8_t *const *genes, int head, int has_unary, const double *pool,
-                                int count) {
-    if (head == 6 && !has_unary) return normal(genes, 6, 0, pool, count);
-    return normal(genes, head, 1, pool, count);
-}
-
-static NOINLINE vec homeotic_gene(uint8_t *const *genes, ptrdiff_t at, int head, int has_unary,
-                                  const vec *normal_values, int count) {
-    if (head == 4 && !has_unary) return homeotic(genes, at, 4, 0, normal_values, count);
-    return homeotic(genes, at, head, 1, normal_values, count);
-}
-
-/* Each lane's record begins with the values of its count normal genes. */
-INLINE void load_normal_values(uint8_t *const *records, int count, vec *out) {
-    for (int first = 0; first < count; first += LANES) {
-        vec block[LANES];
-        UNROLL EACH_LANE(k) block[k] = load((const double *)records[k] + first);
-        transpose(block);
-        UNROLL EACH_LANE(k) out[first + k] = block[k];
+#endif
+    for (ptrdiff_t j = 0; j < dim; j += LANES) {
+        const uint8_t *starts[LANES];
+        EACH_LANE(k) starts[k] = start + (j + k < dim ? j + k : j) * (2 * head + 1);
+        read_genes(starts, head, &genes);
+        store_n(out + j, homeotic(&genes, head, 1, values, count), dim - j);
     }
-}
-
-/* Writes each lane's value into its record. */
-INLINE void store_values(uint8_t *const *records, ptrdiff_t gene, vec values) {
-    UNROLL EACH_LANE(k) ((double *)records[k])[gene] = values[k];
 }
 
 #endif

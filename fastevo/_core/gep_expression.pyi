@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 
-from fastevo._typing import Flags, Floats, Octets
+from fastevo._typing import Floats, Octets
 
 FUNCTIONS: tuple[str, ...]
 TERMINAL: int
@@ -11,6 +11,7 @@ MAX_CONSTANTS: int
 
 class Layout:
     length: int
+    homeotic_loci: int
     def __init__(
         self,
         dim: int,
@@ -27,12 +28,15 @@ class Cells:
     capacity: int
     size: int
     symbols: Octets
-    stale: Flags
-    values: Floats
     offsets: Floats
-    def __init__(self, layout: Layout, capacity: int) -> None: ...
+    def __init__(self, layout: Layout, capacity: int, own_offsets: bool = False) -> None: ...
     def load(self, symbols: Octets, first_row: int = 0) -> None: ...
 
-def express(cells: Cells, pool: Floats, first: int = 0) -> None: ...
-def decode(cells: Cells, low: Floats, high: Floats, out: Floats, first: int = 0) -> None: ...
-def anchor(cells: Cells, low: Floats, high: Floats, coordinates: Floats) -> None: ...
+def express(
+    cells: Cells,
+    pool: Floats,
+    out: Floats,
+    first: int = 0,
+    low: Floats | None = None,
+    high: Floats | None = None,
+) -> None: ...

@@ -7,10 +7,13 @@ from numpy cimport ndarray
 
 from .arrays cimport columns, doubles, new_array, rows
 from .box cimport reflected
-from .rng cimport Random, word
+from .matmul cimport matmul
 from .simd cimport LANES, load_n, splat, store_n, vec
 
 cnp.import_array()
+
+cdef double RESOLUTION = 1e-16  # of a coordinate, relative to its size
+cdef double SHORTEST = 1e-300  # an axis whose inverse is still finite
 
 
 cdef inline bint is_full(ndarray axes) except -1:
@@ -32,9 +35,9 @@ cdef inline void add_multiple(double *y, double a, const double *x, Py_ssize_t s
         start += LANES
 
 
-cdef inline void multiply(const double *x, const double *a, Py_ssize_t n, Py_ssize_t dim, bint full,
+cdef inline void multiply(const double *x, const double *a, Py_ssize_t n, Py_ssize_t dim,
                           double *y) noexcept nogil:
-    """`y = x @ a`, where `y` may be `x`. Four rows at a time share their loads of `a`."""
+    """`y = x @ a`, where `a` is upper triangular and `y` may be `x`. Four rows share each load."""
     cdef Py_ssize_t i, j, row = 0, r1, r2, r3
     cdef vec v, y0, y1, y2, y3
     while row < n * dim:
@@ -42,16 +45,11 @@ cdef inline void multiply(const double *x, const double *a, Py_ssize_t n, Py_ssi
         r3 = min(row + 3 * dim, (n - 1) * dim)
         j = (dim - 1) // LANES * LANES
         while j >= 0:
-            if full:
-                y0 = y1 = y2 = y3 = splat(0.0)
-                for i in range(min(j + LANES, dim)):
-                    v = load_n(a + i * dim + j, dim - j)
-                    y0, y1 = y0 + x[row + i] * v, y1 + x[r1 + i] * v
-                    y2, y3 = y2 + x[r2 + i] * v, y3 + x[r3 + i] * v
-            else:
-                v = load_n(a + j, dim - j)
-                y0, y1 = load_n(x + row + j, dim - j) * v, load_n(x + r1 + j, dim - j) * v
-                y2, y3 = load_n(x + r2 + j, dim - j) * v, load_n(x + r3 + j, dim - j) * v
+            y0 = y1 = y2 = y3 = splat(0.0)
+            for i in range(min(j + LANES, dim)):
+                v = load_n(a + i * dim + j, dim - j)
+                y0, y1 = y0 + x[row + i] * v, y1 + x[r1 + i] * v
+                y2, y3 = y2 + x[r2 + i] * v, y3 + x[r3 + i] * v
             store_n(y + row + j, y0, dim - j)
             store_n(y + r1 + j, y1, dim - j)
             store_n(y + r2 + j, y2, dim - j)
@@ -64,16 +62,22 @@ def place(ndarray coordinates, ndarray axes, ndarray centre, ndarray low, ndarra
           ndarray out):
     """Sets `out` to `centre + coordinates @ axes`, mirrored into the box."""
     cdef Py_ssize_t n = rows(coordinates), dim = columns(coordinates), row, j
+    cdef const double *u = doubles(coordinates, n * dim)
+    cdef const double *a = entries(axes, dim)
     cdef const double *c = doubles(centre, dim)
     cdef const double *lo = doubles(low, dim)
     cdef const double *hi = doubles(high, dim)
     cdef double *y = doubles(out, n * dim)
+    cdef bint full = is_full(axes)
     cdef vec v
-    multiply(doubles(coordinates, n * dim), entries(axes, dim), n, dim, is_full(axes), y)
+    if full:
+        multiply(u, a, n, dim, y)
+        u = y
     for row in range(n):
         j = 0
         while j < dim:
-            v = load_n(y + row * dim + j, dim - j) + load_n(c + j, dim - j)
+            v = load_n(u + row * dim + j, dim - j)
+            v = (v if full else v * load_n(a + j, dim - j)) + load_n(c + j, dim - j)
             v = reflected(v, load_n(lo + j, dim - j), load_n(hi + j, dim - j))
             store_n(y + row * dim + j, v, dim - j)
             j += LANES
@@ -83,15 +87,19 @@ def locate(ndarray points, ndarray inverse, ndarray centre, ndarray out):
     """Sets `out` to `(points - centre) @ inverse`, and returns it."""
     cdef Py_ssize_t n = rows(points), dim = columns(points), row, j
     cdef const double *x = doubles(points, n * dim)
+    cdef const double *b = entries(inverse, dim)
     cdef const double *c = doubles(centre, dim)
     cdef double *y = doubles(out, n * dim)
+    cdef bint full = is_full(inverse)
+    cdef vec v
     for row in range(n):
         j = 0
         while j < dim:
-            store_n(y + row * dim + j,
-                    load_n(x + row * dim + j, dim - j) - load_n(c + j, dim - j), dim - j)
+            v = load_n(x + row * dim + j, dim - j) - load_n(c + j, dim - j)
+            store_n(y + row * dim + j, v if full else v * load_n(b + j, dim - j), dim - j)
             j += LANES
-    multiply(y, entries(inverse, dim), n, dim, is_full(inverse), y)
+    if full:
+        multiply(y, b, n, dim, y)
     return out
 
 
@@ -113,18 +121,19 @@ def recentre(ndarray centre, ndarray points):
 
 cdef void second_moments(const double *u, Py_ssize_t n, Py_ssize_t dim, bint full,
                          double *out) noexcept nogil:
-    """The diagonal of `u.T @ u` or, if `full`, its upper triangle and some of the lower."""
-    cdef Py_ssize_t i, j, row
+    """`u.T @ u` if `full`, and otherwise its diagonal."""
+    cdef Py_ssize_t j = 0, row
     cdef vec total, v
-    for i in range(dim if full else 1):
-        j = i - i % LANES
-        while j < dim:
-            total = splat(0.0)
-            for row in range(n):
-                v = load_n(u + row * dim + j, dim - j)
-                total = total + v * (splat(u[row * dim + i]) if full else v)
-            store_n(out + i * dim + j, total, dim - j)
-            j += LANES
+    if full:
+        matmul(u, 1, dim, u, dim, n, dim, out, dim)
+        return
+    while j < dim:
+        total = splat(0.0)
+        for row in range(n):
+            v = load_n(u + row * dim + j, dim - j)
+            total = total + v * v
+        store_n(out + j, total, dim - j)
+        j += LANES
 
 
 def reshape(ndarray axes, ndarray coordinates, double rate):
@@ -143,7 +152,6 @@ def reshape(ndarray axes, ndarray coordinates, double rate):
     cdef double trace = 0, volume = 0, scale
     if not 0 <= rate < 1:
         raise ValueError(f"rate must be at least 0 and below 1, not {rate}")
-    memset(m, 0, size * sizeof(double))
     second_moments(doubles(coordinates, n * dim), n, dim, full, m)
     for i in range(dim):
         trace += m[i * step]
@@ -162,17 +170,15 @@ def reshape(ndarray axes, ndarray coordinates, double rate):
             for k in range(i + 1, dim):
                 add_multiple(m + k * dim, -m[i * dim + k], m + i * dim, k, dim)
     scale = exp(-volume / dim)
-    for i in range(dim):
-        for j in range(dim - i if full else 1):
-            a[i * step + j] *= scale * m[i * step]
-        for k in range(i + 1, dim if full else 0):
-            add_multiple(a + i * dim, scale * m[i * dim + k], a + k * dim, k, dim)
+    if full:
+        multiply(m, a, dim, dim, m)
+    for i in range(size):
+        a[i] = scale * (m[i] if full else m[i] * a[i])
     return sqrt(trace / (n * dim))
 
 
-def zoom(Random random not None, ndarray axes, double factor, double most, ndarray centre,
-         ndarray width):
-    """Multiplies the axes by `factor`, and turns each round with probability 1/2.
+def zoom(ndarray axes, double factor, double most, ndarray centre, ndarray width):
+    """Multiplies the axes by `factor`.
 
     A variable's steps stay within the share `most` of its `width`, and large enough to move it from
     `centre` in floating point.
@@ -191,13 +197,9 @@ def zoom(Random random not None, ndarray axes, double factor, double most, ndarr
         scale = min(factor, most / sqrt(total)) if total > 0 else factor
         for i in range(j + 1 if full else 1):
             a[i * dim + j] *= scale
-        least = max(1e-16 * fabs(c[j]), 1e-30 * w[j], 1e-305)
+        least = max(RESOLUTION * fabs(c[j]), SHORTEST)
         if not fabs(a[j * step]) >= least:
             a[j * step] = copysign(least, a[j * step])
-    for i in range(dim):
-        scale = 1.0 - 2.0 * (word(random) & 1)
-        for j in range(dim - i if full else 1):
-            a[i * step + j] *= scale
 
 
 def invert(ndarray axes, ndarray out):

@@ -1,7 +1,7 @@
 """The genetic operators of multicellular GEP.
 
 `cross` and `mutate` take their parents from a span of rows, `(start, stop)`. They add the children
-after the rows in use, mark the genes that changed as stale, and return the children's span.
+after the rows in use, and return the children's span.
 """
 
 cimport numpy as cnp
@@ -11,116 +11,141 @@ from libc.string cimport memcmp, memcpy, memset
 from numpy cimport ndarray
 
 from .arrays cimport columns, doubles, indices, indices_below, new_array, rows
-from .gep_expression cimport DRAWS, Cells, Locus, Shape, lowest_bit
+from .gep_expression cimport DRAWS, Cells, Shape
 from .rng cimport BLOCK, Random, below, exponential, gap, uniform, word
+from .simd cimport LANES, as_words, iota, load_n, splat_words, store_words, uvec
 from .sorting cimport sort_indices
+
+
+cdef extern from * nogil:
+    int lowest_bit "__builtin_ctzll"(unsigned long long bits)
+
 
 cnp.import_array()
 
 
-cdef inline void redraw(Shape *shape, uint8_t *record, Py_ssize_t at, uint64_t bits) noexcept nogil:
-    cdef Locus locus = shape.loci[at]
-    (record + shape.to_symbols)[at] = shape.alphabets[locus.alphabet | bits % DRAWS]
-    (record + shape.to_stale)[locus.gene] = True
+cdef inline void redraw(Shape *shape, uint8_t *row, Py_ssize_t at, uint64_t bits) noexcept nogil:
+    row[at] = shape.alphabets[shape.loci[at] | bits % DRAWS]
+
+
+cdef inline void copy(Cells cells, Py_ssize_t to, Py_ssize_t row, Py_ssize_t count) noexcept:
+    """Copies `count` chromosomes, with their own offsets, to rows that they do not overlap."""
+    cdef Py_ssize_t length = cells.layout.shape.length, dim = cells.offset_stride
+    memcpy(cells.first_symbol + to * length, cells.first_symbol + row * length, count * length)
+    if dim:
+        memcpy(cells.first_offset + to * dim, cells.first_offset + row * dim,
+               count * dim * sizeof(double))
 
 
 cdef inline uint8_t *open_for(Cells cells, Py_ssize_t start, Py_ssize_t stop,
                               Py_ssize_t children) except NULL:
-    """The records, which must have room for that many `children` of each parent."""
+    """The symbols, which must have room for that many `children` of each parent."""
     if not 0 <= start <= stop <= cells.size:
         raise ValueError(f"rows {start} to {stop} are not among the {cells.size} in use")
     return cells.open(cells.size + children * (stop - start))
 
 
 def populate(Random random not None, Cells cells not None, Py_ssize_t count):
-    """Replaces what is in `cells` by `count` random chromosomes, whose offsets are 0."""
+    """Replaces the symbols in `cells` by `count` random chromosomes."""
     cdef Shape shape = cells.layout.shape
-    cdef uint8_t *records = cells.open(count)
+    cdef uint8_t *symbols = cells.open(count)
     cdef Py_ssize_t row, at
-    memset(records, 0, count * shape.stride)
     for row in range(count):
         for at in range(shape.length):
-            redraw(&shape, records + row * shape.stride, at, word(random))
+            redraw(&shape, symbols + row * shape.length, at, word(random))
     cells.size = count
 
 
-def mutate(Random random not None, Cells cells not None, tuple parents, double rate):
-    """Each parent has a child, in which the share `rate` of the loci is drawn anew.
+cdef int mutate_loci(Random random, Shape shape, uint8_t *child, Py_ssize_t children,
+                     Py_ssize_t first, Py_ssize_t loci, double rate) except -1:
+    """Hits fall at random among the `loci` from `first` on, with more for those that coincide.
 
-    Hits fall at random, with more for those that will coincide.
+    The children take them in turn, so that each gets the mean number, rounded up or down.
     """
-    cdef Shape shape = cells.layout.shape
-    cdef Py_ssize_t start, stop, first = cells.size, _row, hits, count, used = BLOCK, i
-    start, stop = parents
-    cdef uint8_t *records = open_for(cells, start, stop, 1)
-    cdef uint8_t *child = records + first * shape.stride
-    cdef uint64_t drawn[BLOCK]
     if not 0 <= rate < 1:
         raise ValueError(f"a mutation rate is at least 0 and below 1, not {rate}")
-    cdef double mean = -log1p(-rate) * shape.length
-    memcpy(child, records + start * shape.stride, (stop - start) * shape.stride)
-    for _row in range(start, stop):
-        hits = <Py_ssize_t> (mean + uniform(random))
-        while hits:
-            if used == BLOCK:
-                random.fill_words(drawn, BLOCK)
-                used = 0
-            count = min(hits, BLOCK - used)
-            for i in range(used, used + count):
-                redraw(&shape, child, (drawn[i] >> 32) * shape.length >> 32, drawn[i])
-            used += count
-            hits -= count
-        child += shape.stride
+    cdef Py_ssize_t hits = <Py_ssize_t> (-log1p(-rate) * loci * children + uniform(random))
+    cdef Py_ssize_t count, i
+    if hits == 0:
+        return 0
+    # The row of each hit, with 32 bits after the point.
+    cdef uint64_t spacing = (<uint64_t> children << 32) // hits
+    cdef uint64_t row = <uint64_t> (uniform(random) * spacing)
+    cdef uint64_t drawn[BLOCK]
+    while hits:
+        random.fill_words(drawn, BLOCK)
+        count = min(hits, <Py_ssize_t> BLOCK)
+        for i in range(count):
+            redraw(&shape, child + (row >> 32) * shape.length,
+                   first + ((drawn[i] >> 32) * loci >> 32), drawn[i])
+            row += spacing
+        hits -= count
+    return 0
+
+
+def mutate(Random random not None, Cells cells not None, tuple parents, tuple rates):
+    """Each parent has a child, in which a share of the loci is drawn anew.
+
+    `rates` has that share for the normal genes, and for the homeotic genes.
+    """
+    cdef Shape shape = cells.layout.shape
+    cdef Py_ssize_t start, stop, first = cells.size, cut = shape.normal_loci
+    cdef double normal, homeotic
+    (start, stop), (normal, homeotic) = parents, rates
+    cdef uint8_t *child = open_for(cells, start, stop, 1) + first * shape.length
+    copy(cells, first, start, stop - start)
+    mutate_loci(random, shape, child, stop - start, 0, cut, normal)
+    mutate_loci(random, shape, child, stop - start, cut, shape.length - cut, homeotic)
     cells.size += stop - start
     return first, cells.size
 
 
-cdef inline void splice(Shape *shape, const uint8_t *mate, uint8_t *child, Py_ssize_t start,
-                        Py_ssize_t stop) noexcept nogil:
-    """Copies the loci from `start` to `stop`. An offset goes with the first locus of its gene."""
-    cdef Py_ssize_t first = shape.loci[start].gene, end = shape.loci[stop - 1].gene + 1, at
-    memcpy(child + shape.to_symbols + start, mate + shape.to_symbols + start, stop - start)
-    memset(child + shape.to_stale + first, True, end - first)
-    first = max(<Py_ssize_t> shape.loci[start - 1].gene + 1 if start else 0, shape.genes)
-    if first < end:
-        at = shape.to_offsets + (first - shape.genes) * sizeof(double)
-        memcpy(child + at, mate + at, (end - first) * sizeof(double))
+cdef inline void swap_offsets(Cells cells, Py_ssize_t first, Py_ssize_t end) noexcept:
+    """Those of these homeotic genes, between the two rows after those in use."""
+    cdef Py_ssize_t dim = cells.offset_stride, j
+    cdef double *offsets = cells.first_offset + cells.size * dim
+    for j in range(first, end if dim else 0):
+        offsets[j], offsets[j + dim] = offsets[j + dim], offsets[j]
 
 
-cdef inline void exchange(Shape *shape, const uint8_t *mate, uint8_t *child, Py_ssize_t first,
-                          uint64_t bits) noexcept nogil:
-    """Copies the homeotic genes, with their offsets, that `bits` marks from gene `first` on."""
-    cdef Py_ssize_t gene, at, step = shape.homeotic_length
-    while bits:
-        gene = first + lowest_bit(bits)
-        bits &= bits - 1
-        at = shape.to_symbols + shape.genes * shape.gene_length + gene * step
-        if step == 9:  # the paper's length, for which the compiler makes two moves
-            memcpy(child + at, mate + at, 9)
-        else:
-            memcpy(child + at, mate + at, step)
-        at = shape.to_offsets + gene * sizeof(double)
-        memcpy(child + at, mate + at, sizeof(double))
-        child[shape.to_stale + shape.genes + gene] = True
+cdef inline Py_ssize_t genes_before(Shape *shape, Py_ssize_t at) noexcept nogil:
+    """How many homeotic genes begin before this locus."""
+    return (max(at - shape.normal_loci, 0) + shape.homeotic_length - 1) // shape.homeotic_length
 
 
-cdef inline void recombine(Random random, Shape *shape, const uint8_t *parent, const uint8_t *mate,
-                           uint8_t *children) noexcept nogil:
-    cdef uint8_t *second = children + shape.stride
-    cdef Py_ssize_t kind = below(random, 3), a, b
+cdef inline void recombine(Random random, Cells cells, Py_ssize_t parent, Py_ssize_t mate) noexcept:
+    """Writes two children after the rows in use. An offset goes with its gene's first locus."""
+    cdef Shape *shape = &cells.layout.shape
+    cdef Py_ssize_t kind = below(random, 3), step = shape.homeotic_length, a, b, gene
+    cdef const uint8_t *one = cells.first_symbol + parent * shape.length
+    cdef const uint8_t *other = cells.first_symbol + mate * shape.length
+    cdef uint8_t *child = cells.first_symbol + cells.size * shape.length
+    cdef uint8_t *second = child + shape.length
     cdef uint64_t bits
-    memcpy(children, parent, shape.stride)
-    memcpy(second, mate, shape.stride)
+    copy(cells, cells.size, parent, 1)
+    copy(cells, cells.size + 1, mate, 1)
     if kind < 2:
         a = below(random, shape.length)
         b = below(random, shape.length) if kind else shape.length - 1
-        splice(shape, mate, children, min(a, b), max(a, b) + 1)
-        splice(shape, parent, second, min(a, b), max(a, b) + 1)
-    else:
-        for a in range(0, shape.dim, 64):
-            bits = word(random) >> max(0, a + 64 - shape.dim)
-            exchange(shape, mate, children, a, bits)
-            exchange(shape, parent, second, a, bits)
+        a, b = min(a, b), max(a, b) + 1
+        memcpy(child + a, other + a, b - a)
+        memcpy(second + a, one + a, b - a)
+        if cells.offset_stride:
+            swap_offsets(cells, genes_before(shape, a), genes_before(shape, b))
+        return
+    for a in range(0, shape.dim, 64):
+        bits = word(random) >> max(0, a + 64 - shape.dim)
+        while bits:
+            gene = a + lowest_bit(bits)
+            bits &= bits - 1
+            b = shape.normal_loci + gene * step
+            if step == 9:  # the paper's length, for which the compiler makes two moves
+                memcpy(child + b, other + b, 9)
+                memcpy(second + b, one + b, 9)
+            else:
+                memcpy(child + b, other + b, step)
+                memcpy(second + b, one + b, step)
+            swap_offsets(cells, gene, gene + 1)
 
 
 def cross(Random random not None, Cells cells not None, tuple parents, double rate):
@@ -129,17 +154,14 @@ def cross(Random random not None, Cells cells not None, tuple parents, double ra
     One-point, two-point and gene recombination are equally likely. The last swaps each homeotic
     gene with probability 1/2.
     """
-    cdef Shape shape = cells.layout.shape
     cdef Py_ssize_t start, stop, first = cells.size, row, mate
     start, stop = parents
-    cdef uint8_t *records = open_for(cells, start, stop, 2)
+    open_for(cells, start, stop, 2)
     cdef double scale = -1 / log1p(-rate)
     row = start + gap(random, scale)
     while row < stop and stop - start > 1:
         mate = start + below(random, stop - start - 1)
-        recombine(random, &shape, records + row * shape.stride,
-                  records + (mate + (mate >= row)) * shape.stride,
-                  records + cells.size * shape.stride)
+        recombine(random, cells, row, mate + (mate >= row))
         cells.size += 2
         row += 1 + gap(random, scale)
     return first, cells.size
@@ -147,12 +169,18 @@ def cross(Random random not None, Cells cells not None, tuple parents, double ra
 
 cdef inline uint64_t digest(const double *point, Py_ssize_t dim) noexcept nogil:
     """A 32-bit hash of a point."""
-    cdef const uint64_t *bits = <const uint64_t *> point
-    cdef uint64_t total = 0, factor = 0x9E3779B97F4A7C15ULL
-    cdef Py_ssize_t j
-    for j in range(dim):
-        total += (bits[j] ^ (bits[j] >> 32)) * factor
-        factor += 0xD1B54A32D192ED02ULL
+    cdef uvec sums = splat_words(0), bits
+    cdef uvec factors = as_words(iota() + 0.1) * 0xD1B54A32D192ED02ULL + 0x9E3779B97F4A7C15ULL
+    cdef uint64_t lanes[LANES]
+    cdef uint64_t total = 0
+    cdef Py_ssize_t j = 0
+    while j < dim:
+        bits = as_words(load_n(point + j, dim - j))
+        sums = (sums << 5) + sums + (bits ^ (bits >> 29))
+        j += LANES
+    store_words(lanes, sums * factors)
+    for j in range(LANES):
+        total += lanes[j]
     return ((total ^ (total >> 32)) * 0x9E3779B97F4A7C15ULL) >> 32
 
 
@@ -221,25 +249,23 @@ def select(Random random not None, ndarray scores, ndarray slots, Py_ssize_t eli
 
 def clone(Cells cells not None):
     """Adds a copy of each chromosome in use."""
-    cdef uint8_t *records = open_for(cells, 0, cells.size, 1)
-    cdef Py_ssize_t size = cells.size * cells.layout.shape.stride
-    memcpy(records + size, records, size)
+    open_for(cells, 0, cells.size, 1)
+    copy(cells, cells.size, 0, cells.size)
     cells.size *= 2
 
 
 def keep(Cells cells not None, ndarray chosen, ndarray slots, ndarray points, ndarray scores):
-    """Leaves only the chromosomes in the rows `chosen`, and returns the new row of the first.
+    """Leaves only the chromosomes in the rows `chosen`.
 
     Those that can stay where they are do. Row i's point and score are taken from row `slots[i]` of
     `points` and `scores`, and put into the same row as the chromosome.
     """
-    cdef Shape shape = cells.layout.shape
-    cdef Py_ssize_t n = rows(chosen), known = rows(scores), dim = shape.dim, moving = 0, i, row
+    cdef Py_ssize_t n = rows(chosen), known = rows(scores), dim = cells.layout.shape.dim
+    cdef Py_ssize_t moving = 0, i, row
     cdef const Py_ssize_t *source = indices_below(chosen, n, cells.size)
     cdef const Py_ssize_t *slot = indices_below(slots, cells.size, known)
     cdef double *x = doubles(points, known * dim)
     cdef double *score = doubles(scores, known)
-    cdef uint8_t *records = cells.open(n)
     if not 1 <= n <= min(known, cells.size):
         raise ValueError(f"cannot keep {n} of {min(known, cells.size)} rows")
     cdef ndarray index_memory = new_array(cnp.NPY_INTP, 2 * n + 1)
@@ -247,7 +273,6 @@ def keep(Cells cells not None, ndarray chosen, ndarray slots, ndarray points, nd
     cdef Py_ssize_t *mover = indices(index_memory, 2 * n + 1)
     cdef Py_ssize_t *taken = mover + n  # the last of these stands for all the later rows
     cdef double *kept = doubles(memory, n * (dim + 1))
-    cdef Py_ssize_t first = source[0] if source[0] < n else -1
     memset(taken, 0, n * sizeof(Py_ssize_t))
     taken[n] = True
     for i in range(n):
@@ -260,11 +285,9 @@ def keep(Cells cells not None, ndarray chosen, ndarray slots, ndarray points, nd
         if not taken[row]:
             i = mover[0]
             mover += 1
-            memcpy(records + row * shape.stride, records + i * shape.stride, shape.stride)
-            first = row if first < 0 else first
+            copy(cells, row, i, 1)
         memcpy(kept + n + row * dim, x + slot[i] * dim, dim * sizeof(double))
         kept[row] = score[slot[i]]
     memcpy(score, kept, n * sizeof(double))
     memcpy(x, kept + n, n * dim * sizeof(double))
     cells.size = n
-    return first

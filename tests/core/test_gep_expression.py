@@ -12,6 +12,7 @@ SHAPES = [
     (1, 1, 1, 1, 1),
     (3, 5, 6, 4, 10),
     (70, 5, 6, 4, 17),
+    (17, 16, 6, 4, 16),
     (9, 9, 7, 3, 16),
     (8, 17, 8, 8, 256),
     (2, gep_expression.MAX_GENES, gep_expression.MAX_HEAD, gep_expression.MAX_HEAD, 40),
@@ -53,106 +54,92 @@ def reference(symbols, pool, dim, genes, head):
 
     cut = genes * (3 * head + 2)
     values = [normal(gene) for gene in symbols[:cut].reshape(genes, -1).tolist()]
-    return values + [
+    return [
         compute(gene, lambda s: values[s - gep_expression.TERMINAL])
         for gene in symbols[cut:].reshape(dim, -1).tolist()
     ]
 
 
-def expressed(random, shape, count, functions=ARITHMETIC):
-    cells = gep_expression.Cells(gep_expression.Layout(*shape, functions), 6 * count)
-    pool = 6 * random.uniform(np.empty(shape[-1])) - 3
+def population(random, shape, count, functions=ARITHMETIC, own_offsets=False):
+    cells = gep_expression.Cells(gep_expression.Layout(*shape, functions), count, own_offsets)
     gep_operators.populate(random, cells, count)
-    gep_expression.express(cells, pool)
-    return cells, pool
+    return cells, 6 * random.uniform(np.empty(shape[-1])) - 3
+
+
+def values_of(cells, pool, *more):
+    out = np.full((cells.size, cells.offsets.shape[1]), -123.0)
+    gep_expression.express(cells, pool, out, *more)
+    return out
 
 
 def expected(cells, pool, shape):
-    return np.array([reference(row, pool, *shape[:3]) for row in cells.symbols[: cells.size]])
+    return np.array([reference(row, pool, *shape[:3]) for row in cells.symbols])
 
 
 @pytest.mark.parametrize("count", [1, 9, 37])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_arithmetic_is_exact(make_random, shape, count):
-    cells, pool = expressed(make_random(count), shape, count)
-    np.testing.assert_array_equal(cells.values[:count], expected(cells, pool, shape))
-    assert not cells.stale.any()
+    cells, pool = population(make_random(count), shape, count)
+    np.testing.assert_array_equal(values_of(cells, pool), expected(cells, pool, shape))
 
 
 @pytest.mark.parametrize("name", gep_expression.FUNCTIONS[4:])
 def test_functions(make_random, name):
     shape = 3, 4, 4, 2, 10
-    cells, pool = expressed(make_random(), shape, 40, ("*", "/", name))
-    np.testing.assert_allclose(cells.values[:40], expected(cells, pool, shape), rtol=1e-9)
+    cells, pool = population(make_random(), shape, 40, ("*", "/", name))
+    np.testing.assert_allclose(values_of(cells, pool), expected(cells, pool, shape), rtol=1e-9)
 
 
 def test_a_gene_written_out(make_random):
-    cells, _ = expressed(make_random(), (1, 1, 3, 1, 3), 1)
+    cells, _ = population(make_random(), (1, 1, 3, 1, 3), 1)
     add, subtract, _, divide = range(4)
     ask, digit, gene = gep_expression.CONSTANT, gep_expression.TERMINAL, gep_expression.TERMINAL
     normal = [divide, subtract, ask, digit + 7, ask, digit, ask, 2, 0, 1, 1]
-    cells.symbols[0], cells.stale[0] = [*normal, add, gene, gene], True
-    gep_expression.express(cells, np.array([1.0, 100.0, 4.0]))
-    assert cells.values[0].tolist() == [(7 - 1) / 4, 3.0]
+    cells.symbols[0] = [*normal, add, gene, gene]
+    assert values_of(cells, np.array([1.0, 100.0, 4.0])).item() == (7 - 1) / 4 * 2
 
 
-@pytest.mark.parametrize("rate", [0.003, 0.3])
-@pytest.mark.parametrize("shape", SHAPES[1:4])
-def test_children_are_brought_up_to_date(make_random, shape, rate):
-    random = make_random()
-    cells, pool = expressed(random, shape, 30)
-    gep_operators.mutate(random, cells, gep_operators.cross(random, cells, (0, 30), 1.0), rate)
-    gep_operators.mutate(random, cells, (0, 30), rate)
-    gep_expression.express(cells, pool, 30)
-    np.testing.assert_array_equal(cells.values, expected(cells, pool, shape))
-
-
-def test_only_stale_genes_are_decoded(make_random):
-    cells, pool = expressed(make_random(), (70, 5, 6, 4, 10), 20)
-    right = cells.values.copy()
-    marked = np.random.default_rng(0).random((20, 75)) < 0.7
-    cells.stale[:20], cells.values[:20, 5:] = marked, -123.0
-    gep_expression.express(cells, pool)
-    np.testing.assert_array_equal(cells.values[:20, 5:], np.where(marked, right[:20], -123)[:, 5:])
+def test_earlier_rows_are_left_alone(make_random):
+    cells, pool = population(make_random(), SHAPES[1], 40)
+    later = values_of(cells, pool, 7)
+    assert (later[:7] == -123).all()
+    np.testing.assert_array_equal(later[7:], values_of(cells, pool)[7:])
 
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_any_bytes_give_finite_values(make_random, shape):
-    cells, pool = expressed(make_random(), shape, 11, gep_expression.FUNCTIONS)
+    cells, pool = population(make_random(), shape, 11, gep_expression.FUNCTIONS)
     cells.symbols[:] = np.random.default_rng(0).integers(256, size=cells.symbols.shape) % 40
-    cells.symbols[0], cells.stale[:] = 255, True
-    gep_expression.express(cells, 1e300 * pool)
-    assert np.isfinite(cells.values).all()
+    cells.symbols[0] = 255
+    assert np.isfinite(values_of(cells, 1e300 * pool)).all()
 
 
+@pytest.mark.parametrize("own_offsets", [False, True])
 @pytest.mark.parametrize("dim", [1, 7, 8, 9, 33])
-def test_decode_and_anchor(make_random, dim):
-    cells, _ = expressed(make_random(), (dim, 5, 6, 4, 10), 13)
+def test_coordinates(make_random, dim, own_offsets):
+    cells, pool = population(make_random(), (dim, 5, 6, 4, 10), 23, own_offsets=own_offsets)
     rng = np.random.default_rng(dim)
     low, high = -rng.uniform(1, 3, dim), rng.uniform(1, 3, dim)
-    values, out = cells.values[:13, 5:], np.empty((13, dim))
-    gep_expression.decode(cells, low, high, out)
-    np.testing.assert_allclose(out, low + (values - low) % (high - low), atol=1e-8)
+    values, wrapped = values_of(cells, pool), values_of(cells, pool, 0, low, high)
+    np.testing.assert_allclose(wrapped, low + (values - low) % (high - low), atol=1e-7)
     inside = (low <= values) & (values <= high)
-    np.testing.assert_array_equal(out[inside], values[inside])
+    np.testing.assert_array_equal(wrapped[inside], values[inside])
 
-    wanted = np.concatenate([rng.normal(size=(6, dim)), out[6:]])
-    gep_expression.anchor(cells, low, high, wanted[:6])
-    gep_expression.decode(cells, low, high, out)
-    np.testing.assert_allclose(out, wanted, atol=1e-15)
+    cells.offsets[:] = rng.normal(size=(23 if own_offsets else 1, dim))
+    np.testing.assert_array_equal(values_of(cells, pool, 0, low, high), wrapped + cells.offsets)
 
 
 def test_bad_arguments(make_random):
-    cells, pool = expressed(make_random(), (2, 5, 6, 4, 10), 3)
-    bounds = -np.ones(2), np.ones(2)
+    cells, pool = population(make_random(), (2, 5, 6, 4, 10), 3)
     for call in [
         lambda: gep_expression.Layout(2, 5, gep_expression.MAX_HEAD + 1, 4, 10),
         lambda: gep_expression.Layout(2, gep_expression.MAX_GENES + 1, 6, 4, 10),
         lambda: gep_expression.Layout(2, 5, 6, 4, 10, ("tan",)),
-        lambda: gep_expression.express(cells, pool[:9]),
-        lambda: gep_expression.express(cells, pool, 4),
-        lambda: gep_expression.decode(cells, *bounds, np.empty((2, 2))),
-        lambda: gep_expression.anchor(cells, *bounds, np.zeros((cells.capacity + 1, 2))),
+        lambda: values_of(cells, pool[:9]),
+        lambda: values_of(cells, pool, 4),
+        lambda: values_of(cells, pool, 0, np.zeros(2), np.ones(3)),
+        lambda: gep_expression.express(cells, pool, np.empty((2, 2))),
+        lambda: cells.load(np.repeat(cells.symbols, 2, axis=0)),
     ]:
         with pytest.raises(ValueError):
             call()

@@ -58,19 +58,13 @@ def test_a_cloud_without_a_shape_changes_nothing(dim, full, value, spread):
     np.testing.assert_array_equal(given, before)
 
 
-def test_zoom(make_random, dim, full):
+def test_zoom(dim, full):
     given, centre, _ = case(dim, full)
-    random, width = make_random(), np.linspace(2, 40, dim)
+    width = np.linspace(2, 40, dim)
     expected = 1.5 * matrix(given)
     expected /= np.maximum(1, np.linalg.norm(expected, axis=0) / (0.1 * width))
-    seen = set()
-    for _ in range(12):
-        zoomed = given.copy()
-        gep_frame.zoom(random, zoomed, 1.5, 0.1, centre, width)
-        signs = np.sign(matrix(zoomed).diagonal() / expected.diagonal())
-        np.testing.assert_allclose(matrix(zoomed), signs[:, None] * expected, atol=1e-14)
-        seen.add(signs[-1])
-    assert seen == {-1, 1}
+    gep_frame.zoom(given, 1.5, 0.1, centre, width)
+    np.testing.assert_allclose(matrix(given), expected, atol=1e-14)
 
-    gep_frame.zoom(random, given, 1e-99, 0.1, centre, width)
+    gep_frame.zoom(given, 1e-99, 0.1, centre, 1e40 * width)
     np.testing.assert_allclose(abs(matrix(given).diagonal()), 1e-16 * abs(centre))

@@ -6,11 +6,10 @@ from fastevo._core import gep_expression, gep_operators
 GENES, NORMAL_LOCI = 3, 3 * 20
 
 
-def population(random, count, dim=4, homeotic_head=4, room=2):
-    layout = gep_expression.Layout(dim, GENES, 6, homeotic_head, 7, ("+", "/", "sin"))
-    cells = gep_expression.Cells(layout, room * count)
+def population(random, count, dim=4, homeotic_head=4, room=2, rooted=False):
+    layout = gep_expression.Layout(dim, GENES, 6, homeotic_head, 7, ("+", "/", "sin"), rooted)
+    cells = gep_expression.Cells(layout, room * count, own_offsets=True)
     gep_operators.populate(random, cells, count)
-    cells.stale[:] = False
     return cells
 
 
@@ -21,10 +20,11 @@ def owners(cells):
     return np.repeat(np.arange(GENES + dim), lengths)
 
 
-def test_each_locus_holds_its_own_symbols(make_random):
+@pytest.mark.parametrize("rooted", [False, True])
+def test_each_locus_holds_its_own_symbols(make_random, rooted):
     random = make_random()
-    cells = population(random, 400)
-    gep_operators.mutate(random, cells, (0, 400), 0.9)
+    cells = population(random, 400, rooted=rooted)
+    gep_operators.mutate(random, cells, (0, 400), (0.9, 0.9))
     functions = {gep_expression.FUNCTIONS.index(name) for name in ("+", "/", "sin")}
     terminals = {
         *range(gep_expression.TERMINAL, gep_expression.TERMINAL + 10),
@@ -32,22 +32,23 @@ def test_each_locus_holds_its_own_symbols(make_random):
     }
     links = set(range(gep_expression.TERMINAL, gep_expression.TERMINAL + GENES))
     normal = [functions | terminals] * 6 + [terminals] * 7 + [set(range(7))] * 7
-    homeotic = [functions | links] * 4 + [links] * 5
+    homeotic = [functions if rooted else functions | links] + [functions | links] * 3 + [links] * 5
     assert [set(locus) for locus in cells.symbols.T.tolist()] == normal * GENES + homeotic * 4
 
 
-@pytest.mark.parametrize("rate", [0.0, 0.004, 0.1, 0.8])
-def test_mutate(make_random, rate):
+@pytest.mark.parametrize("rates", [(0.0, 0.1), (0.004, 0.0), (0.1, 0.004), (0.8, 0.8)])
+def test_mutate(make_random, rates):
     random = make_random()
     cells = population(random, 2000)
-    cells.symbols[:] = 255
-    assert gep_operators.mutate(random, cells, (0, 2000), rate) == (2000, 4000)
+    cells.symbols[:], cells.offsets[:2000] = 255, np.arange(2000)[:, None]
+    assert gep_operators.mutate(random, cells, (0, 2000), rates) == (2000, 4000)
     assert (cells.symbols[:2000] == 255).all()
-    hit = cells.symbols[2000:] != 255
-    assert hit.mean() == pytest.approx(rate, rel=0.06)
-    np.testing.assert_allclose(hit.mean(axis=0), rate, atol=5 * np.sqrt(rate / 2000))
-    hit_genes = [hit[:, owners(cells) == gene].any(axis=1) for gene in range(GENES + 4)]
-    np.testing.assert_array_equal(cells.stale[2000:], np.transpose(hit_genes))
+    np.testing.assert_array_equal(cells.offsets[2000:], cells.offsets[:2000])
+    parts = np.split(cells.symbols[2000:] != 255, [NORMAL_LOCI], axis=1)
+    for hit, rate in zip(parts, rates, strict=True):
+        for half in np.split(hit, 2):
+            assert half.mean() == pytest.approx(rate, rel=0.06)
+        np.testing.assert_allclose(hit.mean(axis=0), rate, atol=5 * np.sqrt(rate / 2000))
 
 
 @pytest.mark.parametrize(("dim", "head"), [(12, 4), (64, 4), (67, 2)])
@@ -66,9 +67,7 @@ def test_cross(make_random, dim, head):
         assert 30 <= mate < 240
         np.testing.assert_array_equal(cells.symbols[row + 1], np.where(taken, parent, mate))
         np.testing.assert_array_equal(cells.offsets[row + 1], cells.symbols[row + 1, roots])
-        np.testing.assert_array_equal(cells.stale[row + 1], cells.stale[row])
         np.testing.assert_array_equal(cells.offsets[row], symbols[roots])
-        assert set(np.flatnonzero(cells.stale[row])) == set(gene[taken])
         cuts = np.flatnonzero(np.diff(taken)) + 1
         assert len(cuts) <= 2 or set(cuts) <= set(roots)
         kinds.add(min(3, len(cuts)))
@@ -123,9 +122,9 @@ def test_clone_and_keep(make_random, seed):
     chosen, slots = rng.integers(20, size=10), rng.integers(15, size=20)
     old_points, old_scores = rng.normal(size=(15, 4)), rng.normal(size=15)
     old_symbols, points, scores = cells.symbols.copy(), old_points.copy(), old_scores.copy()
-    first = gep_operators.keep(cells, chosen, slots, points, scores)
+    gep_operators.keep(cells, chosen, slots, points, scores)
     came_from = cells.offsets[: cells.size, 0].astype(int)
-    assert sorted(came_from) == sorted(chosen) and came_from[first] == chosen[0]
+    assert sorted(came_from) == sorted(chosen)
     np.testing.assert_array_equal(cells.symbols[:10], old_symbols[came_from])
     np.testing.assert_array_equal(points[:10], old_points[slots[came_from]])
     np.testing.assert_array_equal(scores[:10], old_scores[slots[came_from]])
@@ -134,11 +133,11 @@ def test_clone_and_keep(make_random, seed):
 def test_bad_arguments(make_random):
     random = make_random()
     cells, rows, points = population(random, 4), np.arange(4), np.zeros((4, 4))
-    gep_operators.mutate(random, cells, (0, 1), 0.1)
+    gep_operators.mutate(random, cells, (0, 1), (0.1, 0.1))
     for call in [
         lambda: gep_operators.populate(random, cells, 9),
-        lambda: gep_operators.mutate(random, cells, (0, 4), 0.1),
-        lambda: gep_operators.mutate(random, cells, (0, 1), np.nan),
+        lambda: gep_operators.mutate(random, cells, (0, 4), (0.1, 0.1)),
+        lambda: gep_operators.mutate(random, cells, (0, 1), (0.1, np.nan)),
         lambda: gep_operators.cross(random, cells, (4, 6), 0.1),
         lambda: gep_operators.cross(random, cells, (-1, 1), 0.1),
         lambda: gep_operators.clone(cells),

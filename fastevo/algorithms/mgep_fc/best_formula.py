@@ -12,6 +12,8 @@ from fastevo.algorithms.mgep_fc.frames import Frame
 from fastevo.algorithms.mgep_fc.settings import MGEPFC
 from fastevo.search.task import Task
 
+NEAR_TIE = 0.49  # from here on, rounding errors could take a formula to the other integer
+
 
 class Population(Protocol):
     """What a formula is read from. `population.py` explains each attribute."""
@@ -21,33 +23,39 @@ class Population(Protocol):
     cells: Cells
     frame: Frame
     pool: Floats
-    scores: Floats
+    coordinates: Floats
     all_points: Floats
+    all_scores: Floats
     slots: Indices
+    expressed: bool
 
 
 def _rounded(task: Task, points: Floats) -> Floats:
     """The points that the objective is given in place of these."""
-    return np.where(task.integer, np.rint(points).clip(task.low + 0.5, task.high - 0.5), points)
+    low, high = task.domain.low + 0.5, task.domain.high - 0.5
+    return np.where(task.integer, np.rint(points).clip(low, high), points)
 
 
 class Specimen:
     """A chromosome and all that its point depended on, which outlast the pool and the frame."""
 
-    def __init__(self, population: Population, row: int, slot: int) -> None:
+    def __init__(self, population: Population, row: int) -> None:
+        cells, frame, slot = population.cells, population.frame, population.slots.item(row)
         self._task, self._settings = population.task, population.settings
-        self._symbols, self._pool = population.cells.symbols[row].copy(), population.pool
-        self._frame = population.frame.low, population.frame.high, population.frame.scales
-        self._point = population.all_points[slot].copy()
+        self._point, self._expressed = population.all_points[slot].copy(), population.expressed
+        self._symbols, self._pool = cells.symbols[row].copy(), population.pool
+        self._frame = frame.low, frame.high, frame.scales()
+        self._wrapped = population.coordinates[slot] - cells.offsets[row % len(cells.offsets)]
 
     @cached_property
     def terms(self) -> list[trees.Term]:
         task, genes, head = self._task, self._settings.genes, self._settings.head
-        terms = trees.homeotic_terms(self._symbols, self._pool, genes, head, task.dim)
-        # An integer's formula is rounded, so it must not end on the edge between two integers.
         whole = _rounded(task, self._point)
-        goals = np.where(abs(self._point - whole) < 0.49, self._point, whole)
-        columns = np.stack([*self._frame, goals], axis=1).tolist()
+        if not self._expressed:
+            return [trees.number(x) for x in whole.tolist()]
+        terms = trees.homeotic_terms(self._symbols, self._pool, genes, head, task.dim)
+        goals = np.where(abs(self._point - whole) < NEAR_TIE, self._point, whole)
+        columns = np.stack([*self._frame, self._wrapped, goals], axis=1).tolist()
         terms = [trees.fit(term, *column) for term, column in zip(terms, columns, strict=True)]
         for j in np.flatnonzero(task.integer):
             terms[j] = trees.apply("round", terms[j])
@@ -69,32 +77,31 @@ class Champion:
         self.waiting: tuple[Population, int, int] | None = None
 
     def consider(self, population: Population, row: int) -> float:
-        """Keeps the parent in this row if it is better, and returns its score."""
-        score = population.scores.item(row)
+        """Keeps the chromosome in this row if it is better, and returns its score."""
+        score = population.all_scores.item(population.slots.item(row))
         if score < self._score or self._best is None:
-            self._best, self._score = Specimen(population, row, row), score
+            self._best, self._score = Specimen(population, row), score
         return score
 
     def _find_waiting(self) -> Specimen | None:
-        task = self._task
-        if not (self.waiting and task.state.nfev) or (
-            self._best and task.state.best_score >= self._score
-        ):
+        state = self._task.state
+        if not (self.waiting and state.nfev) or (self._best and state.best_score >= self._score):
             return None
         population, start, stop = self.waiting
-        found = (_rounded(task, population.all_points[start:stop]) == task.state.best_x).all(axis=1)
+        found = (_rounded(self._task, population.all_points[start:stop]) == state.best_x).all(
+            axis=1
+        )
         if not found.any():  # the polish has the best point
             return None
         slot = start + found.argmax().item()
-        return Specimen(population, (population.slots == slot).argmax().item(), slot)
+        return Specimen(population, (population.slots == slot).argmax().item())
 
     def describe(self) -> dict[str, Any]:
+        state = self._task.state
         if best := self._find_waiting() or self._best:
             terms = best.terms
         else:  # nothing but `x0` has been evaluated, if that
-            terms = [
-                trees.number(x) for x in self._task.state.best_x.tolist() if self._task.state.nfev
-            ]
+            terms = [trees.number(x) for x in state.best_x.tolist() if state.nfev]
         return {
             "expressions": [term.formula for term in terms],
             "trees": [term.tree for term in terms],

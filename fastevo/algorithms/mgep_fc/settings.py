@@ -10,7 +10,7 @@ from fastevo.search.settings import PublishedSettings, choice, flag, real, setti
 
 @dataclass(frozen=True, kw_only=True)
 class MGEPFC(PublishedSettings):
-    """Gene expression programming in which each variable is the value of an expression tree.
+    """Gene expression programming with an expression tree for each variable.
 
         result = fastevo.minimize(fun, bounds, fastevo.MGEPFC(functions=("sin", "sqrt")))
         result.details["expressions"]  # a formula for each variable
@@ -24,14 +24,16 @@ class MGEPFC(PublishedSettings):
         elite: The share of the population that is taken from the best, without a tournament.
         tournament: The entrants of a tournament; `None` is 1 % of the parents and children.
         mutations: How many loci of a chromosome mutate, on average, at a mutation rate of 0.1;
-            `None` applies the rate to every locus. A survey takes a twentieth as many.
+            `None` applies the rate to every locus. A moving frame does that too, and takes this as
+            the most among the homeotic genes.
         fuzzy: `False` replaces the controllers by fixed rates: crossover 0.3, mutation 0.2 and
             pool 0.01.
         diversity: `"ratio"` is the paper's `d`, best over mean. `"relative"` measures both from
             the worst value, so that the objective's offset does not matter.
-        frame: What a tree's value is relative to. `"rotated"` is a frame that moves, zooms and
-            turns with the population. `"aligned"` does not turn, but surveys the box with long
-            jumps. `"auto"` uses both. With `"none"`, the value is the variable itself.
+        frame: What a tree's value means. In a `"rotated"` frame it is a step from the centre of
+            the population, along axes that zoom and turn with it. In an `"aligned"` frame it is a
+            step from the parent, or a long jump, along a variable. `"auto"` uses both. With
+            `"none"`, the value is the variable itself.
     """
 
     _PAPER = MappingProxyType(
@@ -60,7 +62,7 @@ class MGEPFC(PublishedSettings):
     frame: str = choice("auto", "aligned", "rotated", "none")
 
     def _memory(self, dim: int) -> int:
-        record = self.genes * (3 * self.head + 11) + dim * (2 * self.homeotic_head + 18) + 64
+        record = self.genes * (3 * self.head + 2) + dim * (2 * self.homeotic_head + 9)
         return (self.population or 400) * (8 * record + 200 * dim) + 32 * dim**2 * (
             self.frame == "rotated"
         )

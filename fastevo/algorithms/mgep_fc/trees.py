@@ -13,6 +13,8 @@ from fastevo._typing import Floats, Octets
 
 Gene: TypeAlias = list[int]
 
+WRAP_TOLERANCE = 1e-6  # as a share of the window
+
 _ARITHMETIC = FUNCTIONS[:4]
 _OPERATIONS: dict[str, Callable[..., float]] = {
     "+": operator.add,
@@ -137,10 +139,18 @@ def homeotic_terms(symbols: Octets, pool: Floats, genes: int, head: int, dim: in
     return [translate(gene, lambda symbol: terms[symbol - TERMINAL]) for gene in homeotic]
 
 
-def fit(term: Term, low: float, high: float, scale: float, goal: float) -> Term:
-    """`offset + scale * (term % (high - low))`, equal to `goal`, less the parts that do nothing."""
+def fit(term: Term, low: float, high: float, scale: float, wrapped: float, goal: float) -> Term:
+    """`offset + scale * (term % (high - low))`, equal to `goal`, less the parts that do nothing.
+
+    `wrapped` is what the tree added to the coordinate of `goal`. An offset could make any tree give
+    the goal, so if this one's value is another, as when it is too large to have a remainder, the
+    goal is written as a number.
+    """
+    width = high - low
+    if not abs(math.remainder(term.value - wrapped, width)) <= WRAP_TOLERANCE * width:
+        return number(goal)
     if not low <= term.value <= high:
-        term = apply("%", term, number(high - low))
+        term = apply("%", term, number(width))
     if scale != 1:
         term = apply("*", number(scale), term)
     if math.isclose(term.value, goal, rel_tol=1e-14):

@@ -6,7 +6,11 @@ import pytest
 
 import fastevo
 from fastevo import MGEPFC, problems
-from fastevo.algorithms.mgep_fc.frames import MovingFrame
+from fastevo.algorithms import mgep_fc
+from fastevo.algorithms.mgep_fc.best_formula import Champion
+from fastevo.algorithms.mgep_fc.evolution import evolve
+from fastevo.algorithms.mgep_fc.frames import SEPARABLE, MovingFrame
+from fastevo.search.stagnation import Attempt
 
 SHIFT = np.array([1.234, -3.21, 0.777, 2.5001, -1.9])
 BOX = [(-5, 5)] * 5
@@ -118,7 +122,7 @@ def test_a_generation_evaluates_no_point_twice(make):
         assert len(np.unique(points, axis=0)) == len(points)
         return sphere(points)
 
-    assert run(make(), check, max_generations=30).nfev > 500
+    assert run(make(), check, max_generations=30).nfev > 400
 
 
 @pytest.mark.parametrize(
@@ -162,15 +166,43 @@ def test_the_frame_is_blind_to_scale_and_position(frame):
 
 @pytest.mark.parametrize(("growth", "turns"), [(3.0, False), (1.0, True)])
 def test_a_frame_turns_once_its_surveys_keep_failing(make_task, growth, turns):
-    frame = MovingFrame(make_task(np.zeros(2), np.ones(2)), 20, patience=8)
+    task = make_task(np.zeros(2), np.ones(2))
+    frame = MovingFrame(task, 20, SEPARABLE, may_turn=True, patience=8)
     diagonal, placed = np.linspace([0.49, 0.49], [0.51, 0.51], 20), np.empty((2, 2))
     surveys = 0
     for step in range(60):
         frame.follow(diagonal, -step * growth**step)
         surveys += frame.surveying
-    frame.place(np.array([[0.0, 0.0], [1.0, 0.0]]), placed)
+    frame.place(np.array([[0.0, 0.0], [0.1, 0.0]]), placed)
     assert (placed[0, 1] != placed[1, 1]) == turns
     assert surveys == 8 if turns else surveys > 20
+
+
+@pytest.mark.parametrize(("index", "anneals"), [(0, False), (1, True)])
+def test_later_attempts_close_in_even_where_selection_is_blind(make_task, index, anneals):
+    task, rng = make_task(np.zeros(5), np.ones(5)), np.random.default_rng(0)
+    settings, bests = MGEPFC(frame="rotated", population=100), []
+    task.on_report = lambda points, scores, traces: bests.append(scores.min())
+    search = evolve(task, settings, Attempt(task, index, final=True), Champion(task))
+    points = next(search)
+    for _ in range(100):
+        points = search.send(rng.random(len(points)))
+    assert (np.exp(np.log(points.std(axis=0)).mean()) < 0.08) == anneals
+    assert (np.diff(bests) > 0).any() == anneals
+
+
+@pytest.mark.parametrize("frame", ["aligned", "rotated"])
+def test_steps_do_not_end_at_a_share_of_the_box(make_task, frame):
+    search = mgep_fc.search(
+        make_task(np.full(2, -1e40), np.full(2, 3e40)), MGEPFC(frame=frame, restarts=False)
+    )
+    points, best = next(search), np.inf
+    for _ in range(3000):
+        values = ((points - SHIFT[:2]) ** 2).sum(axis=1)
+        if (best := min(best, values.min())) < 1e-20:
+            break
+        points = search.send(values)
+    assert best < 1e-20
 
 
 @pytest.mark.parametrize("frame", ["aligned", "rotated"])

@@ -18,10 +18,10 @@ def test_formulas_agree_with_the_kernel(make_random, head, homeotic_head):
     cells = gep_expression.Cells(gep_expression.Layout(3, 4, head, homeotic_head, 5, functions), 60)
     pool = np.array([-2.5, 0.1, 1e-7, 3.3, -0.7])
     gep_operators.populate(make_random(), cells, 60)
-    gep_expression.express(cells, pool)
-    for symbols, values in zip(cells.symbols, cells.values, strict=True):
+    gep_expression.express(cells, pool, outputs := np.empty((60, 3)))
+    for symbols, values in zip(cells.symbols, outputs, strict=True):
         terms = trees.homeotic_terms(symbols, pool, 4, head, 3)
-        assert [eval(term.formula, vars(math).copy()) for term in terms] == values[4:].tolist()
+        assert [eval(term.formula, vars(math).copy()) for term in terms] == values.tolist()
 
 
 def test_brackets_keep_the_order_of_operations():
@@ -39,6 +39,10 @@ def test_undefined_operations_are_left_out():
 
 
 def test_fit():
-    assert trees.fit(number(3), -5.0, 5.0, 1.0, 3.0).formula == "3"
-    assert trees.fit(number(17), -5.0, 5.0, 1.0, -3.0).formula == "-10.0 + 17 % 10.0"
-    assert trees.fit(number(3), -5.0, 5.0, 0.5, 2.0).formula == "0.5 + 0.5 * 3"
+    assert trees.fit(number(3), -5.0, 5.0, 1.0, 3.0, 3.0).formula == "3"
+    assert trees.fit(number(17), -5.0, 5.0, 1.0, -3.0, -3.0).formula == "-10.0 + 17 % 10.0"
+    assert trees.fit(number(3), -5.0, 5.0, 0.5, 3.0, 2.0).formula == "0.5 + 0.5 * 3"
+
+
+def test_fit_credits_no_tree_with_a_value_that_it_does_not_have():
+    assert trees.fit(number(4), -5.0, 5.0, 0.5, 3.0, 2.0).formula == "2.0"
