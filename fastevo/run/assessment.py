@@ -240,7 +240,7 @@ def _candidates(task: Task) -> list[Floats]:
     earlier = None if state.estimate is None else state.estimate.x
     guess = state.x0[state.x0_scores.argmin()] if len(state.x0) else None
     if state.recommended is not None:
-        every = [state.recommended, ordered[0], earlier, guess, state.best_x]
+        every = [state.recommended, guess, ordered[0], state.best_x, earlier]
     elif state.constrained or task.integer.all():
         every = [ordered[0], earlier, middle, *ordered[1:LEADERS], guess, state.best_x]
     else:

@@ -83,13 +83,14 @@ def race(
     The first is the favourite. It runs in every round, and loses only by so many standard `errors`.
     Those at the end of the list are left out if `allowance` evaluations are too few for all.
     """
-    count = len(points)
-    while count > 1 and allowance < LEAST_REPLICATES * count * _rounds(count, most_rounds):
-        count -= 1
+    count = min(len(points), allowance // LEAST_REPLICATES)
     if count < 2 or most_rounds < 1:
         return 0
     favourite, *rivals = tallies = [Tally(task, x) for x in points[:count]]
-    for left in range(_rounds(count, most_rounds), 0, -1):
+    halvings = max(1, math.ceil(math.log2(count - 1)))
+    for left in range(
+        int(min(halvings, most_rounds, allowance // (LEAST_REPLICATES * count))), 0, -1
+    ):
         each = allowance // (left * (len(rivals) + 1))
         yield from replicate(task, [favourite, *rivals], each)
         allowance -= each * (len(rivals) + 1)
@@ -100,7 +101,3 @@ def race(
     else:
         upset = noise.clearly_lower(rival.values, held.values, errors)
     return tallies.index(rivals[0]) if upset else 0
-
-
-def _rounds(count: int, most: float) -> int:
-    return int(min(most, max(1, math.ceil(math.log2(count - 1)))))

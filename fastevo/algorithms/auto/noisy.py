@@ -10,15 +10,18 @@ from fastevo.solvers.noisy_es.strategy import NoisyStrategy, default_size
 from fastevo.solvers.racing import race
 
 NAME = "noisy-es"
-SIGMA = 0.2
-"""The first standard deviations, as a share of the box."""
+SIGMAS = 0.2, 0.07
+"""The first standard deviations of a wide and of a narrow run, as shares of the box."""
+SAMPLE = 15
+"""Points a variable from which a run's start is picked, up to `SAMPLE_SHARE` of the budget."""
+SAMPLE_SHARE = 0.06
 EXPLORING = 0.5
 """The share of the evaluations that may go to runs that lose, while the best can still gain."""
-ROOM = 2.5
+ROOM = 2.0
 """A challenger begins only if the budget has room for so many runs like the first."""
-GROWTH = 1.5
-LARGEST = 40
-"""Each run has `GROWTH` times the last one's population, up to this multiple of the first."""
+GROWTH = 2
+LARGEST = 5
+"""Each wide run has `GROWTH` times the last one's population, at most so many times over."""
 DUEL = 0.06
 """What the comparison of a challenger with the champion takes, as a share of what it spent."""
 DUEL_ERRORS = 1.0
@@ -75,18 +78,23 @@ class Restarts(Contender):
         return champion.finished or (roomy and self._lost <= EXPLORING * self.spent)
 
     def _begin(self, task: Task) -> Steps[NoisyStrategy]:
-        """A run from `x0`, or else from the best point of a uniform sample."""
-        task.focus(self._runs % DECADES)
-        size = int(default_size(task.dim) * GROWTH ** min(self._runs, math.log(LARGEST, GROWTH)))
-        if self._state.remaining < ROOM * self._first_cost * size / default_size(task.dim):
-            size = default_size(task.dim)
+        """A run from `x0`, or else from the best point of a uniform sample.
+
+        Challengers take turns: a narrow one finds small basins, and a large one sees past ripples.
+        """
+        state, size, (pair, narrow) = self._state, default_size(task.dim), divmod(self._runs, 2)
         self._runs += 1
+        task.focus(pair % DECADES)
         points, scores = task.seeds(size)
         if not len(points):
-            points = task.sample(int(max(1, min(size, self._state.until_assessed))))
+            count = max(size, min(SAMPLE * task.dim, SAMPLE_SHARE * state.end))
+            points = task.sample(int(max(1, min(count, state.until_assessed))))
             scores = yield points
         task.report(points, scores)
-        return NoisyStrategy(task, points[scores.argmin()], SIGMA, size)
+        if pair and not narrow:
+            affordable = max(1, state.remaining / (ROOM * self._first_cost))
+            size = int(size * min(GROWTH ** min(pair, LARGEST), affordable))
+        return NoisyStrategy(task, points[scores.argmin()], SIGMAS[narrow], size)
 
     def _advance(self, task: Task, strategy: NoisyStrategy) -> Search:
         task.report(*(yield from strategy.generation(task)))

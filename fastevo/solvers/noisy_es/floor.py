@@ -10,16 +10,20 @@ SIGNAL = 1.5
 LEAST_SIGNAL = 0.4
 NARROWING = 0.85
 """What a sign that wide samples mislead does to the signal."""
-REACHED = 2 / 3
-"""A generation is at the floor if it scatters less than this share of signal plus noise."""
+REACHED = 0.75
+"""Generations are at the floor if they scatter less than this share of signal plus noise."""
 DROWNED = 1.2
 """Generations that scatter less than this multiple of the noise show nothing else."""
-SMOOTHING = 0.2
-"""The weight of the last generation in that judgement."""
-PAIRS = 4
-"""How many generations' replicates give the noise. Every third at the floor adds one."""
-LEAST_GENERATIONS = 24
-"""No run has settled sooner."""
+SPREADS = 3
+"""How many of the last generations those two judgements rest on."""
+LEAST_PAIRS = 4
+ALIKE = 3.0
+"""The noise is taken from the last `LEAST_PAIRS` generations, and from earlier ones that scattered
+at most so many times as much. Noise often shrinks with the values."""
+MEMORY = 200
+"""Generations."""
+SETTLING = 9, 3
+"""No run has settled before so many generations, and so many more for each variable."""
 
 
 class Floor:
@@ -28,38 +32,31 @@ class Floor:
     Attributes:
         deviation: The standard deviation of the noise near the minimum.
         signal: How many of those the samples should lie above the minimum.
-        reached: Whether the last generation was at the floor.
-        held: How many samples have been.
+        reached, drowned: Whether the last generations were at the floor, and far below it.
+        held: How many samples have been at the floor.
+        settled: Whether the last third of the generations has gained nothing on the third before.
     """
 
-    def __init__(self) -> None:
-        self.deviation, self.signal, self.reached, self.held = 0.0, SIGNAL, False, 0
-        self._pairs: list[Floats] = []
-        self._generations_held, self._noise_share = 0, 0.0
+    def __init__(self, dim: int) -> None:
+        self.deviation, self.signal, self.held = 0.0, SIGNAL, 0
+        self.reached = self.drowned = self.settled = False
+        self._pairs, self._spreads = np.empty((0, 2)), np.empty(0)
+        self._settling = min(SETTLING[0] + SETTLING[1] * dim, MEMORY)
 
     def observe(self, values: Floats, pair: Floats) -> None:
-        self._pairs.append(pair)
-        recent = self._pairs[-PAIRS - self._generations_held // 3 :]
-        self.deviation, spread = noise.scatter(np.diff(recent)), noise.scatter(np.diff(values))
-        self.reached = spread < REACHED * (self.signal + 1) * self.deviation
+        self._pairs = pairs = np.vstack([self._pairs[-MEMORY:], pair])
+        self._spreads = spreads = np.append(self._spreads[-MEMORY:], noise.scatter(np.diff(values)))
+        spread = spreads[-SPREADS:].mean()
+        alike = spreads <= ALIKE * spread
+        alike[-LEAST_PAIRS:] = True
+        self.deviation = noise.scatter(np.diff(pairs[alike]))
+        self.reached = bool(spread < REACHED * (self.signal + 1) * self.deviation)
+        self.drowned = bool(spread < DROWNED * self.deviation)
         self.held += len(values) * self.reached
-        self._generations_held += self.reached
-        share = self.deviation / ((self.deviation + spread) or 1)
-        self._noise_share += SMOOTHING * (share - self._noise_share)
+        if len(pairs) >= self._settling:
+            before, after = pairs[-2 * (len(pairs) // 3) :].reshape(2, -1)
+            before, after = before[np.isfinite(before)], after[np.isfinite(after)]
+            self.settled = not (len(before) and len(after) and noise.clearly_lower(after, before))
 
     def lower(self) -> None:
         self.signal = max(LEAST_SIGNAL, NARROWING * self.signal)
-
-    @property
-    def drowned(self) -> bool:
-        return self._noise_share > 1 / (1 + DROWNED)
-
-    @property
-    def settled(self) -> bool:
-        """Whether the last third of the generations has gained nothing on the third before."""
-        third = len(self._pairs) // 3
-        if 3 * third < LEAST_GENERATIONS:
-            return False
-        before, after = np.reshape(self._pairs[-2 * third :], (2, -1))
-        before, after = before[np.isfinite(before)], after[np.isfinite(after)]
-        return min(len(before), len(after)) < 2 or not noise.clearly_lower(after, before)

@@ -24,10 +24,10 @@ GROWTH = 0.04
 LARGEST = 1000
 LARGEST_UNBUDGETED = 10
 """With `max_generations` alone, the most by which the population may multiply."""
-WIDENING = 1.1
+WIDENING = 1.15
 ZOOM = 0.9
 """What a generation that the model cannot predict does to σ: widening if the values differ by
-noise alone, and otherwise zooming in, as the objective is rugged."""
+noise alone, and zooming in if they do not and yet nothing is gained, as on ripples."""
 PENALTY = 0.3
 """What it adds to a rank between 0 and 1 to lie one deviation beyond a bound or a constraint."""
 CORRECTIONS = 4
@@ -65,7 +65,7 @@ class NoisyStrategy:
         self._gaussian, self._widths = Gaussian(ordered, mean[at], sigma, size), ordered.width
         self._gaussian.mean = mean[at]
         self._bounds = domain.low[at], domain.high[at]
-        self._options, self._floor = Options(task), Floor()
+        self._options, self._floor = Options(task), Floor(task.dim)
         self._guide = Guide(self._whole, at, self._gaussian, self._options, self._floor)
         self._trial, self._corrections, self._flat = self._snapped(mean), 0, 0
         self.x: Floats | None = None
@@ -113,7 +113,8 @@ class NoisyStrategy:
         gaussian.learn(drawn, keys.argsort(kind="stable"))
         if floor.reached:
             gaussian.sigma *= math.exp(max(radius - gaussian.log_radius, 0))
-        gaussian.sigma *= (WIDENING if floor.drowned else ZOOM) ** (1 - guide.confidence)
+        if floor.drowned or floor.settled:
+            gaussian.sigma *= (WIDENING if floor.drowned else ZOOM) ** (1 - guide.confidence)
         gaussian.mean = gaussian.mean.clip(*self._bounds)
         self._next_trial(task, pair, guide.steer(len(rows.values)))
         gaussian.mean = gaussian.mean.clip(*self._bounds)
