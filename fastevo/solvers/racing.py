@@ -44,7 +44,8 @@ class Tally:
         if self._constraints:
             means, equality = noise.mean(np.concatenate(self._constraints)), self._state.equality
             sizes = np.where(equality, np.abs(means), means)
-            maxcv = float(sizes.max()) if (sizes > self._tolerance * equality).any() else 0.0
+            allowed = np.where(equality, self._tolerance, self._state.allowed)
+            maxcv = float(sizes.max()) if (sizes > allowed).any() else 0.0
         if self._residuals:
             residuals = noise.mean(np.concatenate(self._residuals))
         return Estimate(self.x, values, self.count - len(values), maxcv, residuals, bound)

@@ -11,6 +11,8 @@ LONGEST = 3.0
 """A sample is pulled in if it lies more than so many deviations beyond the typical radius."""
 CONFINE = 100.0
 """`narrow` keeps a full covariance's thin directions, so CMA-ES's own limit is this much wider."""
+THICKNESS = 0.01
+"""What is left of the deviation across a known equality, as a share of that of its terms."""
 
 
 class Gaussian(Distribution):
@@ -74,17 +76,24 @@ class Gaussian(Distribution):
         self._factorize()
 
     def narrow(self, widest: Floats) -> None:
-        """Brings each deviation down to `widest`, as measuring that variable would."""
+        """Brings each variable's deviation down to `widest`."""
         excess = self.deviations / widest
         if not self.full:
             self._units /= np.maximum(excess, 1)
-            return
-        C = self.covariance
-        for j in np.flatnonzero(excess > 1):
-            kept = (widest[j] / self.deviations[j]) ** 2
-            column = np.concatenate([C[:j, j], C[j, j:]])  # only the upper triangle is valid
-            C -= max(0, 1 - kept) / C[j, j] * np.outer(column, column)
-        self._factorize()
+        for j in np.flatnonzero(excess > 1) if self.full else ():
+            self._squeeze(np.eye(1, len(widest), j)[0], widest[j])
+
+    def flatten(self, normals: Floats, levels: Floats) -> None:
+        """Moves onto the plane `normals @ x == levels`, and all but gives up leaving it."""
+        self._m = self._m + np.linalg.lstsq(normals, levels - normals @ self._m)[0]
+        for normal in normals if self.full else ():
+            self._squeeze(normal, THICKNESS * float(np.linalg.norm(normal * self.deviations)))
+
+    def _squeeze(self, direction: Floats, most: float) -> None:
+        """Limits the deviation of `direction @ x` as measuring it would, so thin axes stay thin."""
+        z = self.axes @ direction
+        if (variance := z @ z) > most**2:
+            self.reshape(np.eye(len(z)) - (1 - most**2 / variance) * np.outer(z, z) / variance)
 
     def _factorize(self) -> None:
         factor = np.empty_like(self._factor)

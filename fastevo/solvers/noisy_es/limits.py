@@ -26,7 +26,8 @@ class Limits:
     """
 
     def __init__(self, task: Task) -> None:
-        self._equality, self._tolerance = task.state.equality, task.domain.equality_tol
+        self._state, self._tolerance = task.state, task.domain.equality_tol
+        self._equality = task.state.equality
         self.multipliers, self._noise = np.zeros((2, len(self._equality)))
 
     def observe(self, pair: Floats) -> None:
@@ -46,7 +47,8 @@ class Limits:
         self.model, equality, slack = model, self._equality, SLACK * self._tolerance
         model.fit(values, nearness)
         spread = values.std(axis=0)
-        self._margins = np.where(equality, -slack, self._noise + CLEARANCE * spread)
+        loose = equality | (self._state.allowed > 0)
+        self._margins = np.where(loose, -slack, self._noise + CLEARANCE * spread)
         # A constraint that hardly varies is kept by the run, or cannot be helped.
         varies = spread > slack * equality
         self._columns = np.concatenate([np.flatnonzero(varies), np.flatnonzero(varies & equality)])
@@ -59,7 +61,7 @@ class Limits:
         """
         values, margins = self.model(z[None])[0], self._margins
         if measured is not None:
-            values, margins = measured, margins + OVERSHOOT * measured.clip(0) * ~self._equality
+            values, margins = measured, margins + OVERSHOOT * measured.clip(0) * (margins >= 0)
         rows = self.model.gradient(z).T[self._columns] * self._signs[:, None]
         return rows, -self._signs * values[self._columns] - margins[self._columns]
 

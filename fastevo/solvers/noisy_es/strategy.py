@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from fastevo._typing import Floats
+from fastevo._typing import Flags, Floats
 from fastevo.search.domain import Domain
 from fastevo.search.integers import snap
 from fastevo.search.task import Steps, Task
@@ -30,8 +30,11 @@ ZOOM = 0.9
 noise alone, and zooming in if they do not and yet nothing is gained, as on ripples."""
 PENALTY = 0.3
 """What it adds to a rank between 0 and 1 to lie one deviation beyond a bound or a constraint."""
-CORRECTIONS = 4
-"""How often an infeasible trial is corrected before the next is taken."""
+CORRECTION = 0.7
+"""An infeasible trial is corrected for as long as that multiplies its violation by less than this.
+If it does not, the samples are too wide for the models of the constraints."""
+RETREAT = 0.7
+"""What that does to σ at the noise floor, where nothing else would shrink it."""
 FLAT_GENERATIONS = 8
 """A run ends after so many generations in a row that show no noise, and half of which tie."""
 
@@ -64,10 +67,11 @@ class NoisyStrategy:
         ordered = Task(dataclasses.replace(box, integer=domain.integer[at]), state, task.random)
         self._gaussian, self._widths = Gaussian(ordered, mean[at], sigma, size), ordered.width
         self._gaussian.mean = mean[at]
-        self._bounds = domain.low[at], domain.high[at]
+        self._bounds, self._plane = (domain.low[at], domain.high[at]), _plane(domain, at)
+        self._confine(task, mean)
         self._options, self._floor = Options(task), Floor(task.dim)
         self._guide = Guide(self._whole, at, self._gaussian, self._options, self._floor)
-        self._trial, self._corrections, self._flat = self._snapped(mean), 0, 0
+        self._trial, self._violation, self._flat = self._snapped(mean), math.inf, 0
         self.x: Floats | None = None
         self.spent, self.finished = 0, False
 
@@ -115,14 +119,20 @@ class NoisyStrategy:
             gaussian.sigma *= math.exp(max(radius - gaussian.log_radius, 0))
         if floor.drowned or floor.settled:
             gaussian.sigma *= (WIDENING if floor.drowned else ZOOM) ** (1 - guide.confidence)
-        gaussian.mean = gaussian.mean.clip(*self._bounds)
+        self._confine(task, self._trial)
         self._next_trial(task, pair, guide.steer(len(rows.values)))
-        gaussian.mean = gaussian.mean.clip(*self._bounds)
-        gaussian.narrow(cma_es.WIDEST * np.maximum(task.span(self._trial)[self._at], self._widths))
+        self._confine(task, self._trial)
 
         flat = not floor.deviation and 2 * np.count_nonzero(keys == keys.min()) >= size
         self._flat = self._flat + 1 if flat else 0
         self.finished = gaussian.degenerate or self._flat >= FLAT_GENERATIONS
+
+    def _confine(self, task: Task, near: Floats) -> None:
+        gaussian = self._gaussian
+        gaussian.mean = gaussian.mean.clip(*self._bounds)
+        gaussian.narrow(cma_es.WIDEST * np.maximum(task.span(near)[self._at], self._widths))
+        if self._plane is not None:
+            gaussian.flatten(*self._plane)
 
     def _keys(self, drawn: Floats, samples: Rows) -> Floats:
         """What to select by: the rank of the Lagrangian, plus a penalty for lying outside."""
@@ -139,8 +149,11 @@ class NoisyStrategy:
         tally = Tally(task, pair.points[0].copy())
         tally.add(task, slice(-2, None))
         defect = tally.estimate().defect
-        again = aim is not None and 0 < defect < math.inf and self._corrections < CORRECTIONS
-        self._corrections = self._corrections + 1 if again else 0
+        infeasible = aim is not None and 0 < defect < math.inf
+        again = infeasible and defect < CORRECTION * self._violation
+        self._violation = defect if again else math.inf
+        if infeasible and not again and self._floor.reached:
+            self._gaussian.sigma *= RETREAT
         if again:
             x = self._guide.corrected(tally.x, pair.constraints.mean(axis=0))
         else:
@@ -154,6 +167,14 @@ class NoisyStrategy:
 
     def _snapped(self, x: Floats) -> Floats:
         return snap(self._whole, x[None].copy())[0]
+
+
+def _plane(domain: Domain, at: Flags) -> tuple[Floats, Floats] | None:
+    """The known linear equalities among the continuous variables, which the run keeps to."""
+    if (rows := domain.linear) is None:
+        return None
+    equal = (rows.low == rows.high) & ~rows.matrix[:, domain.integer].any(axis=1)
+    return (rows.matrix[equal][:, at], rows.low[equal]) if equal.any() else None
 
 
 def _rows(task: Task, points: Floats, scores: Floats) -> Rows:
