@@ -16,6 +16,16 @@ SLACK = 0.25
 NEWTON_STEPS = 4
 SMOOTHING = 0.25
 """The weight of the last pair of replicates in a constraint's noise."""
+STEEP = 2.0
+"""A point whose constraints lie more than so many deviations out counts ever less in their fit."""
+NORMAL_MAD = 0.6745
+
+
+def _spread(values: Floats) -> tuple[Floats, Floats]:
+    """Each column's standard deviation, which its steep parts do not inflate, and its median."""
+    middle = np.median(values, axis=0)
+    typical = np.median(abs(values - middle), axis=0) / NORMAL_MAD
+    return np.where(typical > 0, typical, values.std(axis=0)), middle
 
 
 class Limits:
@@ -39,14 +49,15 @@ class Limits:
         them in standard deviations.
         """
         missed = np.where(self._equality, abs(values) > self._tolerance, values > 0)
-        excess, spread = values * missed, values.std(axis=0)
+        excess, (spread, _) = values * missed, _spread(values)
         distances = excess / np.where(spread > 0, spread, np.inf)
         return excess @ self.multipliers, (distances**2).sum(axis=1)
 
     def fit(self, model: Quadratics, values: Floats, nearness: Floats) -> None:
         self.model, equality, slack = model, self._equality, SLACK * self._tolerance
-        model.fit(values, nearness)
-        spread = values.std(axis=0)
+        spread, middle = _spread(values)
+        steepest = (abs(values - middle) / np.where(spread > 0, spread, np.inf)).max(axis=1)
+        model.fit(values, nearness / (1 + (steepest / STEEP) ** 2))
         loose = equality | (self._state.allowed > 0)
         self._margins = np.where(loose, -slack, self._noise + CLEARANCE * spread)
         # A constraint that hardly varies is kept by the run, or cannot be helped.
