@@ -237,7 +237,7 @@ class Optimizer:
         else:
             residuals, outcome = None, Outcome(as_values(values, count, source))
         if self._form.constraints:
-            gathered = ConstraintValues(self._form, lenient=False)
+            gathered = ConstraintValues(self._form, failures=None)
             for x in points:
                 gathered.add(x)
             outcome = gathered.outcome(points, outcome.values)
