@@ -28,6 +28,7 @@ cnp.import_array()
 
 cdef enum:
     MOST_BITS = 52
+    ROWS = 16  # how many go through all passes together, so that they stay in the cache
 
 cdef uint64_t ONE = 1, ALL = ~(<uint64_t> 0)
 cdef double WHOLE = 2.0 ** 52  # from here up to twice this, a double's last 52 bits count in ones
@@ -58,44 +59,44 @@ cdef inline uvec read_words(const uint64_t *row, Py_ssize_t count) noexcept nogi
     return as_words(load_n(<const double *> row, count))
 
 
+cdef inline uvec from_gray(uvec code, int bits) noexcept nogil:
+    code ^= code >> 1
+    code ^= code >> 2
+    code ^= code >> 4
+    code ^= code >> 8
+    if bits > 16:
+        code ^= code >> 16
+        code ^= code >> 32
+    return code
+
+
 def decode(ndarray genes, int bits, bint gray, ndarray origin, ndarray axes, ndarray out):
     """Fills the rows of `out` with the chromosomes' points, and returns it."""
-    cdef Py_ssize_t n = rows(out), dim = columns(out), size = words_for(dim, bits), i, j
+    cdef Py_ssize_t n = rows(out), dim = columns(out), size = words_for(dim, bits), count, i, j
     cdef const uint64_t *packed = words(genes, n * size)
     cdef const double *start = doubles(origin, dim)
     cdef bint square
     cdef const double *basis = read_axes(axes, dim, &square)
     cdef double *x = doubles(out, n * dim)
-    cdef ndarray memory = new_array(cnp.NPY_FLOAT64, n * dim) if square else out
-    cdef double *levels = start_of(memory)
+    cdef ndarray memory = new_array(cnp.NPY_FLOAT64, ROWS * dim) if square else None
+    cdef double *levels
     cdef uint64_t own = (ONE << bits) - 1
-    cdef vec whole = splat(WHOLE), factor, shift
+    cdef vec whole = splat(WHOLE), factor, shift, level
     cdef uvec code
-    j = 0
-    while j < dim:
-        factor = diagonal(basis, square, dim, j)
-        shift = splat(0.0) if square else load_n(start + j, dim - j)
-        for i in range(n):
-            code = read_fields(packed + i * size, size, j * bits, bits) & own
-            if gray:
-                code ^= code >> 1
-                code ^= code >> 2
-                code ^= code >> 4
-                code ^= code >> 8
-                if bits > 16:
-                    code ^= code >> 16
-                    code ^= code >> 32
-            store_n(levels + i * dim + j,
-                    (as_doubles(code | as_words(whole)) - whole) * factor + shift, dim - j)
-        j += LANES
-    if square:
-        matmul(levels, dim, 1, basis, n, dim, dim, x, dim)
-        j = 0
+    while n > 0:
+        count, levels, j = min(n, ROWS), start_of(memory) if square else x, 0
         while j < dim:
-            shift = load_n(start + j, dim - j)
-            for i in range(n):
-                store_n(x + i * dim + j, load_n(x + i * dim + j, dim - j) + shift, dim - j)
+            factor = diagonal(basis, square, dim, j)
+            shift = splat(0.0) if square else load_n(start + j, dim - j)
+            for i in range(count):
+                code = read_fields(packed + i * size, size, j * bits, bits) & own
+                code = from_gray(code, bits) if gray else code
+                level = as_doubles(code | as_words(whole)) - whole
+                store_n(levels + i * dim + j, level * factor + shift, dim - j)
             j += LANES
+        if square:
+            matmul(levels, dim, 1, basis, count, dim, dim, start, x, dim)
+        n, packed, x = n - count, packed + count * size, x + count * dim
     return out
 
 
@@ -129,34 +130,37 @@ cdef void pack(const uint64_t *codes, Py_ssize_t n, Py_ssize_t dim, int bits,
 
 def encode(ndarray points, int bits, bint gray, ndarray origin, ndarray inverse, ndarray out):
     """Fills `out` with the chromosomes whose levels are nearest `(points - origin) @ inverse`."""
-    cdef Py_ssize_t n = rows(points), dim = columns(points), size = words_for(dim, bits), i, j
+    cdef Py_ssize_t n = rows(points), dim = columns(points), size = words_for(dim, bits)
     cdef const double *x = doubles(points, n * dim)
     cdef const double *start = doubles(origin, dim)
     cdef bint square
     cdef const double *basis = read_axes(inverse, dim, &square)
     cdef uint64_t *packed = words(out, n * size)
-    cdef ndarray memory = new_array(cnp.NPY_FLOAT64, (1 + square) * n * dim + LANES)
+    cdef ndarray memory = new_array(cnp.NPY_FLOAT64, (1 + square) * ROWS * dim + LANES)
     cdef double *offsets = start_of(memory)
-    cdef double *levels = offsets + square * n * dim
+    cdef double *levels = offsets + square * ROWS * dim
     cdef uint64_t own = (ONE << bits) - 1
     cdef vec whole = splat(WHOLE), top = splat(<double> own), factor, shift
     cdef uvec code
-    j = 0
-    while j < dim:
-        factor, shift = diagonal(basis, square, dim, j), load_n(start + j, dim - j)
-        for i in range(n):
-            store_n(offsets + i * dim + j, (load_n(x + i * dim + j, dim - j) - shift) * factor,
-                    dim - j)
-        j += LANES
-    if square:
-        matmul(offsets, dim, 1, basis, n, dim, dim, levels, dim)
-    store(levels + n * dim, splat(0.0))
-    j = 0
-    while j < n * dim:
-        code = as_words(vclip(load(levels + j), splat(0.0), top) + whole) & own
-        store_words(<uint64_t *> levels + j, code ^ code >> 1 if gray else code)
-        j += LANES
-    pack(<uint64_t *> levels, n, dim, bits, packed)
+    cdef Py_ssize_t count, i, j
+    while n > 0:
+        count, j = min(n, ROWS), 0
+        while j < dim:
+            factor, shift = diagonal(basis, square, dim, j), load_n(start + j, dim - j)
+            for i in range(count):
+                store_n(offsets + i * dim + j, (load_n(x + i * dim + j, dim - j) - shift) * factor,
+                        dim - j)
+            j += LANES
+        if square:
+            matmul(offsets, dim, 1, basis, count, dim, dim, NULL, levels, dim)
+        store(levels + count * dim, splat(0.0))
+        j = 0
+        while j < count * dim:
+            code = as_words(vclip(load(levels + j), splat(0.0), top) + whole) & own
+            store_words(<uint64_t *> levels + j, code ^ code >> 1 if gray else code)
+            j += LANES
+        pack(<uint64_t *> levels, count, dim, bits, packed)
+        n, packed, x = n - count, packed + count * size, x + count * dim
     return out
 
 
@@ -174,7 +178,7 @@ def probe(Random random not None, ndarray points, ndarray parents, ndarray steps
     cdef ndarray memory = new_array(cnp.NPY_FLOAT64, n * dim) if square else out
     random.fill_normal(start_of(memory), n * dim)
     if square:
-        matmul(start_of(memory), dim, 1, basis, n, dim, dim, x, dim)
+        matmul(start_of(memory), dim, 1, basis, n, dim, dim, NULL, x, dim)
     j = 0
     while j < dim:
         factor = diagonal(basis, square, dim, j)

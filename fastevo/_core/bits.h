@@ -7,10 +7,16 @@
 INLINE int count_ones(uint64_t x) { return __builtin_popcountll(x); }
 INLINE int lowest_one(uint64_t x) { return __builtin_ctzll(x); }
 
-/* LANES fields of `bits` <= 52 bits from a row of `size` words, the first at bit `start`. Each
-   field is at the bottom of its lane, below leftovers. Fields past the row's end are arbitrary. */
+/* LANES fields of `bits` <= 52 bits from a row of `size` words, the first at bit `start`, a
+   multiple of `bits`. Each field is at the bottom of its lane, below leftovers. Fields past the
+   row's end are arbitrary. */
 INLINE uvec read_fields(const uint64_t *row, ptrdiff_t size, ptrdiff_t start, int bits) {
 #if LANES == 8
+    if (bits == 16) {
+        __mmask8 present = first_lanes(4 * size - (start >> 4));
+        const uint16_t *first = (const uint16_t *)row + (start >> 4);
+        return (uvec)_mm512_cvtepu16_epi64(_mm_maskz_loadu_epi16(present, first));
+    }
     __m512i words = (__m512i)load_n((const double *)row + (start >> 6), size - (start >> 6));
     uvec at = (uvec){0, 1, 2, 3, 4, 5, 6, 7} * (uint64_t)bits + (uint64_t)(start & 63);
     __m512i first = _mm512_permutexvar_epi64((__m512i)(at >> 6), words);

@@ -10,12 +10,12 @@ cdef inline void store_two(double *row, vec left, vec right, Py_ssize_t size) no
 
 
 cdef inline void matmul(const double *a, Py_ssize_t row_step, Py_ssize_t column_step,
-                        const double *b, Py_ssize_t n, Py_ssize_t inner, Py_ssize_t m, double *out,
-                        Py_ssize_t stride) noexcept nogil:
-    """out = a @ b, where a is n by `inner`, b is `inner` by m, and out's rows are `stride` apart.
+                        const double *b, Py_ssize_t n, Py_ssize_t inner, Py_ssize_t m,
+                        const double *shift, double *out, Py_ssize_t stride) noexcept nogil:
+    """out = a @ b + shift, where a is n by `inner`, b is `inner` by m, and `shift` a row or NULL.
 
-    It works on four rows by two vectors, since eight sums hide the latency of a multiply-add. A
-    block that would pass the last row repeats it.
+    The rows of `out` are `stride` apart. It works on four rows by two vectors, since eight sums
+    hide the latency of a multiply-add. A block that would pass the last row repeats it.
     """
     cdef Py_ssize_t i, j, k, rest, second, i1, i2, i3
     cdef const double *column
@@ -33,6 +33,10 @@ cdef inline void matmul(const double *a, Py_ssize_t row_step, Py_ssize_t column_
                 l1, r1 = l1 + left * column[i1 * row_step], r1 + right * column[i1 * row_step]
                 l2, r2 = l2 + left * column[i2 * row_step], r2 + right * column[i2 * row_step]
                 l3, r3 = l3 + left * column[i3 * row_step], r3 + right * column[i3 * row_step]
+            if shift != NULL:
+                left, right = load_n(shift + j, rest), load_n(shift + j + LANES, second)
+                l0, l1, l2, l3 = l0 + left, l1 + left, l2 + left, l3 + left
+                r0, r1, r2, r3 = r0 + right, r1 + right, r2 + right, r3 + right
             store_two(out + i * stride + j, l0, r0, rest)
             store_two(out + i1 * stride + j, l1, r1, rest)
             store_two(out + i2 * stride + j, l2, r2, rest)
