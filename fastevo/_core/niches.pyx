@@ -189,7 +189,8 @@ cdef void fill_sieve(Sieve *sieve, const Points *points, const Py_ssize_t *order
     cdef double radius = min(points.radius * unit, 2.0) if unit else 0
     cdef double error = (4 * dim + 16) * FLT_EPSILON  # of a sum of squares or products, relative
     sieve.by_products = radius * radius > PRODUCT_MARGIN * error
-    while i < n + BLOCK:  # copies of the last point fill the room for a last block
+    cdef Py_ssize_t end = n + max(<int> BLOCK, <int> GROUP)  # of a last block or group
+    while i < end:  # copies of the last point fill that room
         squares, j = splat(0.0), 0
         while j < dim:
             for k in range(LANES):
@@ -204,7 +205,7 @@ cdef void fill_sieve(Sieve *sieve, const Points *points, const Py_ssize_t *order
         i += LANES
     for i in range(n):
         sieve.score[i] = <float> min(max(points.score[points.member[order[i]]], -FLT_MAX), FLT_MAX)
-    for i in range(n, n + BLOCK):
+    for i in range(n, end):
         sieve.half[i], sieve.score[i] = NAN, 0
     rounding = rounding * unit + 2 * FLT_EPSILON
     cdef double outer = (radius + rounding) ** 2, inner = max(radius - rounding, 0) ** 2
@@ -263,7 +264,7 @@ cdef void penalise_cells(const Points *points, const Grid *grid, const Sieve *si
 cdef int penalise_points(const Points *points, double *out) except -1:
     cdef Py_ssize_t n = points.n, dim = min(points.dim, <Py_ssize_t> SKETCH)
     cdef Py_ssize_t row = sketch_row(dim)
-    cdef Py_ssize_t stride = n + 48 & -16  # whole cache lines, with room for a last block
+    cdef Py_ssize_t stride = n + 48 & -16  # whole cache lines, with room up to `end` in fill_sieve
     cdef ndarray memory = new_array(cnp.NPY_FLOAT64, (4 + row) * n + 10 + stride * (dim + 1))
     cdef double *sketches = <double *> cnp.PyArray_DATA(memory)
     sketches += (-<size_t> sketches & 63) // sizeof(double)

@@ -14,7 +14,7 @@ enum {
 typedef float singles __attribute__((vector_size(8 * LANES), aligned(4)));
 #define EACH_OTHER(k) _Pragma("GCC unroll 8") for (int k = 0; k < GROUP; k++)
 
-/* The points, a column each. Columns from the last point on have room for a block. */
+/* The points, a column each. Columns from the last point on have room for a block or a group. */
 typedef struct {
     ptrdiff_t dim, stride;
     float *x;        /* dim rows of coordinates, `stride` apart */
