@@ -14,7 +14,7 @@ from libc.string cimport memcmp, memset
 from numpy cimport ndarray
 
 from .arrays cimport columns, doubles, indices_below, new_array, rows, words
-from .matmul cimport matmul
+from .matmul cimport affine, matmul
 from .rng cimport Random, below, gap, uniform, word
 from .simd cimport (
     LANES, as_doubles, as_words, load, load_n, load_words, splat, store, store_n, store_words,
@@ -47,7 +47,7 @@ cdef inline double *read_axes(ndarray axes, Py_ssize_t dim, bint *square) except
 
 cdef inline vec diagonal(const double *axes, bint square, Py_ssize_t dim,
                          Py_ssize_t j) noexcept nogil:
-    """The factors for columns `j` onward. Square axes take a pass of their own, in `matmul`."""
+    """The factors for columns `j` onward. Square axes take a pass of their own."""
     return splat(1.0) if square else load_n(axes + j, dim - j)
 
 
@@ -95,7 +95,7 @@ def decode(ndarray genes, int bits, bint gray, ndarray origin, ndarray axes, nda
                 store_n(levels + i * dim + j, level * factor + shift, dim - j)
             j += LANES
         if square:
-            matmul(levels, dim, 1, basis, count, dim, dim, start, x, dim)
+            affine(levels, dim, 1, basis, count, dim, dim, start, x, dim)
         n, packed, x = n - count, packed + count * size, x + count * dim
     return out
 
@@ -152,7 +152,7 @@ def encode(ndarray points, int bits, bint gray, ndarray origin, ndarray inverse,
                         dim - j)
             j += LANES
         if square:
-            matmul(offsets, dim, 1, basis, count, dim, dim, NULL, levels, dim)
+            matmul(offsets, dim, 1, basis, count, dim, dim, levels, dim)
         store(levels + count * dim, splat(0.0))
         j = 0
         while j < count * dim:
@@ -178,7 +178,7 @@ def probe(Random random not None, ndarray points, ndarray parents, ndarray steps
     cdef ndarray memory = new_array(cnp.NPY_FLOAT64, n * dim) if square else out
     random.fill_normal(start_of(memory), n * dim)
     if square:
-        matmul(start_of(memory), dim, 1, basis, n, dim, dim, NULL, x, dim)
+        matmul(start_of(memory), dim, 1, basis, n, dim, dim, x, dim)
     j = 0
     while j < dim:
         factor = diagonal(basis, square, dim, j)

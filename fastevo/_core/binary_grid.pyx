@@ -154,7 +154,7 @@ def zoom(Random random not None, ndarray points, ndarray width, double deviation
         least[j] = RIDGE * variance[j] + (ROUNDING * start[j] / size[j]) ** 2 + LEAST_VARIANCE
     if square:
         memset(a, 0, dim * stride * sizeof(double))
-        matmul(offsets, 1, dim, offsets, dim, n, dim, NULL, a, stride)
+        matmul(offsets, 1, dim, offsets, dim, n, dim, a, stride)
         for j in range(dim * stride):
             a[j] *= 1.0 / n
         for j in range(dim):

@@ -9,7 +9,7 @@ cdef inline void store_two(double *row, vec left, vec right, Py_ssize_t size) no
         store_n(row + LANES, right, size - LANES)
 
 
-cdef inline void matmul(const double *a, Py_ssize_t row_step, Py_ssize_t column_step,
+cdef inline void affine(const double *a, Py_ssize_t row_step, Py_ssize_t column_step,
                         const double *b, Py_ssize_t n, Py_ssize_t inner, Py_ssize_t m,
                         const double *shift, double *out, Py_ssize_t stride) noexcept nogil:
     """out = a @ b + shift, where a is n by `inner`, b is `inner` by m, and `shift` a row or NULL.
@@ -42,3 +42,10 @@ cdef inline void matmul(const double *a, Py_ssize_t row_step, Py_ssize_t column_
             store_two(out + i2 * stride + j, l2, r2, rest)
             store_two(out + i3 * stride + j, l3, r3, rest)
             j += 2 * LANES
+
+
+cdef inline void matmul(const double *a, Py_ssize_t row_step, Py_ssize_t column_step,
+                        const double *b, Py_ssize_t n, Py_ssize_t inner, Py_ssize_t m, double *out,
+                        Py_ssize_t stride) noexcept nogil:
+    """out = a @ b."""
+    affine(a, row_step, column_step, b, n, inner, m, NULL, out, stride)
