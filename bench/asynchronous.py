@@ -1,22 +1,18 @@
-"""Measures runs that keep many workers busy.
+"""Measures the searches of an asynchronous run. `workers.py` measures how busy it keeps them.
 
     python bench/asynchronous.py quality auto pycma --workers 16,64
-    python bench/asynchronous.py busy
     python bench/asynchronous.py cost
 
 `quality` gives the bbob score that is reached in the time of 100 evaluations, on a simulated clock,
 with durations that vary by 30 %. pycma has a population as large as the number of workers, and
-waits for each generation. `busy` gives the share of the time that 16 threads work on a sleeping
-objective with stragglers. `cost` gives the coordinator's time an evaluation with 1,000 workers.
+waits for each generation. `cost` gives the optimizer's own time an evaluation with 1,000 workers.
 """
 
 import argparse
 import heapq
 import itertools
-import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from bbob import EDGE, GROUPS, TARGETS, Referee, numbers
@@ -25,8 +21,6 @@ import fastevo
 from fastevo.algorithms.registry import METHODS
 
 VARIATION = 0.3
-STRAGGLERS, STRAGGLING = 0.02, 10
-"""The share of the evaluations of `busy` that take so many times longer."""
 
 
 def durations(rng: np.random.Generator, count: int) -> np.ndarray:
@@ -104,31 +98,6 @@ def quality(options: argparse.Namespace) -> None:
             print("   ", *(f"f{f}={s:.2f}" for f, s in enumerate(scores, 1)), flush=True)
 
 
-def busy(options: argparse.Namespace, threads: int = 16, mean: float = 0.05) -> None:
-    print(f"{'method':<12}{'in step':>10}{'asynchronous':>14}")
-    for method in options.methods or METHODS:
-        shares = []
-        for asynchronous in False, True:
-            rng, lock, worked = np.random.default_rng(0), threading.Lock(), list[float]()
-
-            def sleeper(x, rng=rng, lock=lock, worked=worked):
-                with lock:
-                    slow = STRAGGLING if rng.random() < STRAGGLERS else 1
-                    seconds = mean * slow * durations(rng, 1)[0]
-                    worked.append(seconds)
-                time.sleep(seconds)
-                return float(np.sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (x[:-1] - 1) ** 2))
-
-            with ThreadPoolExecutor(threads) as pool:
-                start = time.perf_counter()
-                fastevo.minimize(
-                    sleeper, [(-3, 4)] * options.dim, method, max_evals=100 * threads, rng=1,
-                    workers=pool, asynchronous=asynchronous, progress=False,
-                )  # fmt: skip
-                shares.append(sum(worked) / threads / (time.perf_counter() - start))
-        print(f"{method:<12}{shares[0]:10.0%}{shares[1]:14.0%}", flush=True)
-
-
 def cost(options: argparse.Namespace, workers: int = 1000, span: float = 30) -> None:
     print(f"{'method':<12}{'µs an evaluation':>18}")
     for method in options.methods or METHODS:
@@ -139,7 +108,7 @@ def cost(options: argparse.Namespace, workers: int = 1000, span: float = 30) -> 
         print(f"{method:<12}{1e6 * (time.process_time() - start) / spent:18.0f}", flush=True)
 
 
-MEASURES = {"quality": quality, "busy": busy, "cost": cost}
+MEASURES = {"quality": quality, "cost": cost}
 
 
 def main() -> None:

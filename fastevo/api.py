@@ -78,7 +78,7 @@ def minimize(
             100,000 evaluations a variable.
         patience: Stop after so many evaluations with no gain beyond rounding or noise.
         rng: Whatever `numpy.random.default_rng` takes.
-        polish: Whether to refine the best point with SciPy's local solvers, inside the budget.
+        polish: Whether to refine the best point with local solvers, inside the budget.
         workers: How many threads or processes evaluate (-1: every core), or an `Executor`.
         asynchronous: Keep every worker busy, or so many evaluations under way, without waiting for
             whole batches. The result then depends on the order in which they end.
