@@ -28,7 +28,7 @@ class OptimaSearch:
     Args:
         local: Whether the local optima are wanted too.
         tol: How far above the best score an optimum is still global. `None` follows the objective.
-        polish: Whether SciPy's SLSQP may follow the constraints.
+        polish: Whether SQP may follow the constraints.
     """
 
     def __init__(

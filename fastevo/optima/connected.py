@@ -77,7 +77,7 @@ def _trace(refiner: Refiner) -> Search:
 
 
 def _evident(refiner: Refiner, rows: Indices, elders: Indices) -> Flags:
-    """A test by SLSQP is slow, so a point near a well-known continuum is taken to be on it."""
+    """A test by SQP is slow, so a point near a well-known continuum is taken to be on it."""
     if not refiner.follows_constraints:
         return np.zeros(len(rows), dtype=bool)
     points, groups = refiner.archive.points, refiner.archive.notes["group"]

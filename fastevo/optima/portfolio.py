@@ -43,8 +43,8 @@ PLAIN_VARIABLES, PLAIN_HANDICAP = 3, 200
 """Samples see all of a smooth landscape in so few variables. Evolution then counts so many fold."""
 REAL_GAIN, REWARD = 1e-3, 0.1
 """A move that finds an optimum, or gains this share of the depth, pays this share of its cost."""
-EVALS_A_FIND, SLSQP_SURCHARGE = 2000, 8
-"""A survey that needs more for each new minimum is finding nothing. SLSQP, which takes far longer
+EVALS_A_FIND, SQP_SURCHARGE = 2000, 8
+"""A survey that needs more for each new minimum is finding nothing. SQP, which takes far longer
 an evaluation, then gets so many times fewer starts."""
 ENDING = 0.03
 """Once the budget has less than this share of the run left, only surveys go on."""
@@ -141,7 +141,7 @@ class Mover(Contender):
             news = np.count_nonzero(archive.notes["group"] >= named)
             progress.exhausted = bool(news <= allowance / EVALS_A_FIND)
             if refiner.follows_constraints:
-                refiner.experience.surcharge = SLSQP_SURCHARGE if progress.exhausted else 1
+                refiner.experience.surcharge = SQP_SURCHARGE if progress.exhausted else 1
         progress.optima = len(rows)
         if len(rows):
             task.report(archive.points[rows], archive.scores[rows], optima=len(rows))

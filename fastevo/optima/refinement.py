@@ -1,6 +1,6 @@
 """From starting points to minima: many local searches at once, each ended as early as it can be.
 
-A quasi-Newton descent is the cheapest, so it goes first. Where it meets a constraint, SLSQP takes
+A quasi-Newton descent is the cheapest, so it goes first. Where it meets a constraint, SQP takes
 over, and where it meets a kink, a flat or noise, an evolution strategy.
 """
 
@@ -48,7 +48,7 @@ TABOO_INTERVAL = 8
 CUSP = 1e-14
 """A strategy that shrinks below this share of the box before its scores agree is at a cusp."""
 CHECK_RADIUS = 1e-4
-"""Of the random points that confirm an end of SLSQP, as a share of the box."""
+"""Of the random points that confirm an end of SQP, as a share of the box."""
 
 
 @dataclass
@@ -92,7 +92,7 @@ class Refiner:
 
     Attributes:
         population: How many samples a generation of an evolution strategy has.
-        follows_constraints: Whether SLSQP is in use.
+        follows_constraints: Whether SQP is in use.
     """
 
     def __init__(self, task: Task, tolerances: Tolerances) -> None:

@@ -13,7 +13,7 @@ FLOOR = 1e-15
 """Differences below this share of the `depth` are rounding errors in any case."""
 SMOOTH_MARGIN, SHARP_MARGIN, CONSTRAINED_MARGIN = 1e-8, 1e-6, 1e-5
 """The share of the `depth` that counts as no difference: at a smooth minimum; at a cusp or on an
-inequality that SLSQP follows; and on any other constraint."""
+inequality that SQP follows; and on any other constraint."""
 RESOLUTION = 1e-3
 """As a share of the margin."""
 NEAR_GOAL = 0.01
@@ -30,7 +30,7 @@ class Tolerances:
     Args:
         tol: How far above the best score an optimum is still global, or `None` for `margin`.
         local: Whether every optimum is wanted, however poor.
-        polish: Whether SLSQP follows the constraints. Without it, optima there are less exact.
+        polish: Whether SQP follows the constraints. Without it, optima there are less exact.
     """
 
     def __init__(self, task: Task, tol: float | None, local: bool, polish: bool) -> None:

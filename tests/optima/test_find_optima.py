@@ -202,7 +202,7 @@ def test_optima_on_bounds_are_exact():
         (lambda p: 1.0 * (square(p) > 1), True, 30_000),
         (NonlinearConstraint(square, 1, 1), True, 2000),
     ],
-    ids=["inequality", "without SLSQP", "yes or no", "equality"],
+    ids=["inequality", "without SQP", "yes or no", "equality"],
 )
 def test_optima_on_a_constraint(constraints, polish, budget):
     optima = find(clover, 2, constraints=constraints, polish=polish, max_evals=budget)
