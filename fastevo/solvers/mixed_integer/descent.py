@@ -90,7 +90,7 @@ class Descent:
             self._table = table[:0]
         self._table = np.concatenate([self._table, table[kept]])[-MOST_KEPT:]
 
-    def _evaluate(self, points: Floats) -> Steps[None]:
+    def _evaluate(self, points: Floats) -> Steps[Floats]:
         task = self._task
         points = integers.rounded(task.domain, points)
         scores = yield points
@@ -100,6 +100,7 @@ class Descent:
         if scores.item(best := scores.argmin()) < self._best[1]:
             self._best = best_of(points, scores)
             self._values = np.append(task.last.values[best], [] if limits is None else limits[best])
+        return scores
 
     def _solve(self, x: Floats, score: float, thorough: bool = False) -> Steps[None]:
         """Descends in the continuous variables. Unless `thorough`, it gives up if it is behind."""
@@ -166,10 +167,17 @@ class Descent:
                 return
             self._tried.update(map(self._key, points))
             if self._coupled:
-                yield from self._solve(points[0], math.inf)
+                yield from self._solve_towards(points[0])
             else:
                 yield from self._evaluate(points)
             failures = 0 if self._gained(before) else failures + 1
+
+    def _solve_towards(self, x: Floats) -> Steps[None]:
+        """Solves a proposal's assignment, from the best of a few points on the way to it."""
+        centre = self._best[0]
+        starts = centre + np.where(self._task.integer, 1.0, np.c_[[1.0, 0.5, 0.0]]) * (x - centre)
+        scores = yield from self._evaluate(starts)
+        yield from self._solve(*best_of(starts, scores))
 
     def _solve_neighbours(self) -> Steps[None]:
         """An assignment may lose only because its continuous variables are those of another."""
@@ -204,6 +212,10 @@ class Descent:
             errors *= (
                 rises + np.sort(rises)[min(dim, len(rises) - 1)] + 1e-6 * rises.mean() + 1e-300
             ) ** VAL
+        else:
+            sizes = np.abs(changes)
+            usual = 10 * np.sort(sizes, axis=0)[len(sizes) * 3 // 4]
+            errors *= (sizes / np.where(usual > 0, usual, np.inf)).max(axis=1).clip(min=1)
         near = np.argsort(errors, kind="stable")[: int(wanted * W)]
         return Model(columns, steps[near], changes[near], errors[near] / errors[near[0]])
 
