@@ -1,6 +1,6 @@
 from collections.abc import Generator
 
-from fastevo._typing import Flags, Floats
+from fastevo._typing import Flags, Floats, Indices
 
 class Program:
     def __init__(self, factor: Floats, matrix: Floats) -> None: ...
@@ -16,5 +16,29 @@ class Program:
         effort: int,
         most_nodes: int,
     ) -> Generator[tuple[float, Floats], None, bool]: ...
+
+class Lagrangian:
+    gain: float
+    merit: float
+    floor: float
+    margins: Floats
+    def __init__(
+        self,
+        free: Indices,
+        unit: Floats,
+        least: Floats,
+        most: Floats,
+        low: Floats,
+        high: Floats,
+        longest: float,
+    ) -> None: ...
+    def move_to(self, x: Floats, values: Floats, slopes: Floats) -> None: ...
+    def limits(
+        self, values: Floats, margins: Floats | None, step: Floats | None = None
+    ) -> tuple[Floats, Floats]: ...
+    def violations(self, values: Floats) -> Floats: ...
+    def plan(self) -> bool: ...
+    def after(self, alpha: float, step: Floats | None = None) -> Floats: ...
+    def judge(self, alpha: float, values: Floats) -> float: ...
 
 def rescale(points: Floats, matrix: Floats, low: Floats, high: Floats, width: Floats) -> Flags: ...

@@ -1,4 +1,4 @@
-"""Small dense quadratic programs, with or without integers, and with no BLAS.
+"""Small dense quadratic programs, with or without integers, and the steps of SQP, with no BLAS.
 
 SciPy has no solver for these. The method is Goldfarb and Idnani's, from "A numerically stable dual
 method for solving strictly convex quadratic programs", with their symbols. It starts at the
@@ -13,13 +13,15 @@ from heapq import heapify, heappop, heappush
 
 import numpy as np
 
+from fastevo._core.cma import factorize
+
 cimport numpy as cnp
 from libc.math cimport INFINITY, copysign, fabs, hypot, rint, sqrt
 from libc.stdint cimport uint8_t
 from libc.string cimport memcpy, memset
 from numpy cimport ndarray
 
-from .arrays cimport columns, doubles, flags, indices, new_array, rows
+from .arrays cimport columns, doubles, flags, indices, indices_below, new_array, rows
 from .linear cimport add_scaled, combine, dot, scale
 
 cnp.import_array()
@@ -28,8 +30,15 @@ cnp.import_array()
 cdef double MET = 1e-13
 cdef double MET_IF_DEPENDENT = 1e-9  # for a row that is a combination of the active ones
 cdef double DEPENDENT = 1e-22  # the squared share of a row that is outside their span
-cdef double WHOLE = 1e-5
-cdef int SWEEPS = 40
+cdef double WHOLE = 1e-5  # how far from an integer counts as none
+cdef int SWEEPS = 40  # over the rows, by `rescale`
+
+cdef double MARGIN = 4 * 2.0 ** -52  # as a share of the size of a constraint's terms
+cdef double NEARLY = 1 - 1e-7  # a step that goes this share of the way to a bound is to reach it
+cdef double PENALTY = 1.1  # the least μ / |λ|
+cdef double SUFFICIENT = 0.05  # the share of its predicted gain that a step must achieve
+cdef double DAMPING = 0.2  # the least curvature along a step, as a share of what B had
+cdef double LEAST_SCALING = 0.5  # by how much one step may shrink all of B
 
 
 cdef class Program:
@@ -313,6 +322,218 @@ cdef class Program:
             else:
                 complete = False
         return complete
+
+
+cdef class Lagrangian:
+    """The arithmetic of one SQP descent, whose course is in `solvers/sqp.py`.
+
+    The problem is to minimise f where `low <= c <= high` and `least <= x <= most`. A step d moves
+    the `free` variables, in units of `unit`, by at most `longest`. `values` are f and then c.
+
+    Attributes:
+        gain: What the planned step should take off the merit, f + Σ μ·violation.
+        merit, floor: The merit here, and the part of it that the margins stand for.
+        margins: How far inside each constraint a step aims, so that rounding leaves it feasible.
+    """
+
+    cdef readonly double gain, merit, floor
+    cdef readonly ndarray margins
+    cdef Py_ssize_t n, m
+    cdef double longest, curvature
+    cdef bint planned
+    cdef Program program
+    cdef ndarray free, unit, least, most, low, high, x, values, slopes, B, U, d, bend, lam, mu
+
+    def __init__(self, free, unit, least, most, low, high, double longest):
+        self.free, self.unit, self.least, self.most = free, unit, least, most
+        self.low, self.high, self.longest = low, high, longest
+        self.n, self.m = rows(free), rows(low)
+        self.B, self.U = np.zeros((self.n, self.n)), np.empty((self.n, self.n))
+        self.margins, self.mu = np.zeros(self.m), np.zeros(self.m)
+
+    def move_to(self, ndarray x, ndarray values, ndarray slopes):
+        """Takes a point, with a row of `slopes` for each value, and learns from the step there."""
+        cdef Py_ssize_t n = self.n, dim = rows(x), j, k
+        cdef const Py_ssize_t *free = indices_below(self.free, n, dim)
+        cdef const double *unit = doubles(self.unit, n)
+        cdef const double *new = doubles(slopes, (1 + self.m) * n)
+        cdef const double *here = doubles(x, dim)
+        cdef double *margin = doubles(self.margins, self.m)
+        cdef double *B = doubles(self.B, n * n)
+        cdef double steepest = 0
+        if self.x is None:
+            for j in range(n):
+                steepest = max(steepest, fabs(new[j]))
+            for j in range(n):
+                B[j * n + j] = steepest or 1.0
+        elif self.planned:
+            self._learn(here, doubles(self.x, dim), new)
+        for k in range(self.m):
+            margin[k] = 0
+            for j in range(n):
+                margin[k] += MARGIN * fabs(new[(1 + k) * n + j] * here[free[j]] / unit[j])
+        self.x, self.values, self.slopes, self.planned = x, values, slopes, False
+
+    cdef int _learn(self, const double *x, const double *before, const double *new) except -1:
+        """BFGS. B first shrinks if it overrated the curvature, and y is damped as Powell's is."""
+        cdef Py_ssize_t n = self.n, j, k
+        cdef ndarray work = new_array(cnp.NPY_FLOAT64, 3 * n)
+        cdef double *s = doubles(work, 3 * n)
+        cdef double *y = s + n
+        cdef double *Bs = s + 2 * n
+        cdef double *B = doubles(self.B, n * n)
+        cdef const double *old = doubles(self.slopes, (1 + self.m) * n)
+        cdef const double *lam = doubles(self.lam, self.m)
+        cdef const double *unit = doubles(self.unit, n)
+        cdef const Py_ssize_t *free = indices(self.free, n)
+        for j in range(n):
+            s[j], y[j] = (x[free[j]] - before[free[j]]) / unit[j], new[j] - old[j]
+            self.longest = max(self.longest, 4 * fabs(s[j]))
+            for k in range(self.m):
+                y[j] += lam[k] * (new[(1 + k) * n + j] - old[(1 + k) * n + j])
+        combine(s, B, n, n, Bs)
+        cdef double sBs = dot(s, Bs, n), sy = dot(s, y, n), tau, theta
+        if not sBs > 0:
+            return 0
+        if 0 < sy < sBs:
+            tau = max(sy / sBs, LEAST_SCALING)
+            scale(B, tau, n * n)
+            scale(Bs, tau, n)
+            sBs *= tau
+        if sy < DAMPING * sBs:
+            theta, sy = (1 - DAMPING) * sBs / (sBs - sy), DAMPING * sBs
+            scale(y, theta, n)
+            add_scaled(y, 1 - theta, Bs, y, n)
+        for j in range(n):
+            add_scaled(B + j * n, y[j] / sy, y, B + j * n, n)
+            add_scaled(B + j * n, -Bs[j] / sBs, Bs, B + j * n, n)
+        return 0
+
+    def limits(self, ndarray values, ndarray margins, ndarray step=None):
+        """Those of d and then of J·d, by the constraints' values here, or after a `step`."""
+        cdef Py_ssize_t n = self.n, m = self.m, j, k
+        cdef ndarray lows = new_array(cnp.NPY_FLOAT64, n + m)
+        cdef ndarray highs = new_array(cnp.NPY_FLOAT64, n + m)
+        cdef double *lo = doubles(lows, n + m)
+        cdef double *hi = doubles(highs, n + m)
+        cdef const double *low = doubles(self.low, m)
+        cdef const double *high = doubles(self.high, m)
+        cdef const double *v = doubles(values, 1 + m)
+        cdef const double *J = doubles(self.slopes, (1 + m) * n) + n
+        cdef const double *wanted = NULL if margins is None else doubles(margins, m)
+        cdef const double *d = NULL if step is None else doubles(step, n)
+        cdef double c, margin
+        for j in range(n):
+            lo[j] = max(self._room(self.least, j), -self.longest)
+            hi[j] = min(self._room(self.most, j), self.longest)
+        for k in range(m):
+            c = v[1 + k] - (dot(J + k * n, d, n) if d else 0)
+            margin = min(wanted[k], (high[k] - low[k]) / 2) if wanted else 0
+            lo[n + k], hi[n + k] = low[k] + margin - c, high[k] - margin - c
+        return lows, highs
+
+    cdef double _room(self, ndarray bounds, Py_ssize_t j) except? -1:
+        cdef Py_ssize_t dim = rows(self.x), at = indices(self.free, self.n)[j]
+        return (doubles(bounds, dim)[at] - doubles(self.x, dim)[at]) / doubles(self.unit, self.n)[j]
+
+    def violations(self, ndarray values):
+        cdef ndarray out = new_array(cnp.NPY_FLOAT64, self.m)
+        cdef double *excess = doubles(out, self.m)
+        cdef const double *c = doubles(values, 1 + self.m) + 1
+        cdef const double *low = doubles(self.low, self.m)
+        cdef const double *high = doubles(self.high, self.m)
+        cdef Py_ssize_t k
+        for k in range(self.m):
+            excess[k] = 0 if low[k] <= c[k] <= high[k] else max(c[k] - high[k], low[k] - c[k])
+        return out
+
+    cdef double _penalty(self, ndarray values) except? -1:
+        return dot(doubles(self.mu, self.m), doubles(self.violations(values), self.m), self.m)
+
+    def plan(self):
+        """Solves for the next step. Returns False if no step meets the linearised constraints."""
+        cdef Py_ssize_t n = self.n, m = self.m, k
+        self.gain = 0
+        if not factorize(self.B, self.U):
+            return True
+        self.program, gradient = Program(self.U, self.slopes[1:]), self.slopes[0]
+        solution = self.program.solve(gradient, *self.limits(self.values, self.margins))
+        solution = solution or self.program.solve(gradient, *self.limits(self.values, None))
+        if solution is None:
+            return False
+        self.d, self.lam = solution
+        self.bend, self.planned, self.curvature = None, True, 0
+        cdef double *mu = doubles(self.mu, m)
+        cdef const double *lam = doubles(self.lam, m)
+        cdef const double *d = doubles(self.d, n)
+        cdef const double *B = doubles(self.B, n * n)
+        for k in range(m):
+            mu[k] = max(PENALTY * fabs(lam[k]), (mu[k] + PENALTY * fabs(lam[k])) / 2)
+        for k in range(n):
+            self.curvature += d[k] * dot(B + k * n, d, n)
+        cdef double penalty = self._penalty(self.values)
+        self.merit = doubles(self.values, 1 + m)[0] + penalty
+        self.gain = penalty - dot(doubles(gradient, n), d, n)
+        self.floor = dot(mu, doubles(self.margins, m), m)
+        return True
+
+    def after(self, double alpha, ndarray step=None):
+        """The point at `alpha` times the planned step, or another. One near a bound is on it."""
+        cdef Py_ssize_t n = self.n, dim = rows(self.x), j
+        cdef ndarray out = self.x.copy()
+        cdef double *x = doubles(out, dim)
+        cdef const Py_ssize_t *free = indices(self.free, n)
+        cdef const double *d = doubles(self.d if step is None else step, n)
+        cdef const double *bend = NULL
+        cdef double move
+        if step is None and self.bend is not None:
+            bend = doubles(self.bend, n)
+        for j in range(n):
+            move = alpha * (d[j] + (alpha * bend[j] if bend else 0))
+            if move < NEARLY * self._room(self.least, j):
+                x[free[j]] = doubles(self.least, dim)[free[j]]
+            elif move > NEARLY * self._room(self.most, j):
+                x[free[j]] = doubles(self.most, dim)[free[j]]
+            else:
+                x[free[j]] += move * doubles(self.unit, n)[j]
+        return out
+
+    def judge(self, double alpha, ndarray values):
+        """The next `alpha` to try after one that gave these values, or 0 if that one will do.
+
+        If the constraints' curvature spoils the full step, the line is bent by the second-order
+        correction, without which steps stay short near a solution.
+        """
+        cdef double f = doubles(values, 1 + self.m)[0], penalty = self._penalty(values)
+        cdef double rise = f + penalty - self.merit, gain = alpha * self.gain
+        if not fabs(rise) < INFINITY:
+            return alpha / 4
+        if rise <= -SUFFICIENT * gain or self._lowers_lagrangian(alpha, values):
+            return 0.0
+        if alpha == 1 and self.bend is None and penalty > rise + SUFFICIENT * gain:
+            other = self.program.solve(self.slopes[0], *self.limits(values, self.margins, self.d))
+            if other and (bend := other[0] - self.d).dot(bend) < self.d.dot(self.d):
+                self.bend = bend
+                return alpha
+        return alpha * min(max(gain / (2 * (rise + gain)), 0.1), 0.5)
+
+    cdef bint _lowers_lagrangian(self, double alpha, ndarray values) except -1:
+        """A step that the merit rejects will do if the next one can make good its violations."""
+        cdef Py_ssize_t n = self.n, m = self.m, j, k
+        cdef ndarray now = self.violations(values), before = self.violations(self.values)
+        cdef const double *new = doubles(values, 1 + m)
+        cdef const double *old = doubles(self.values, 1 + m)
+        cdef const double *J = doubles(self.slopes, (1 + m) * n) + n
+        cdef const double *d = doubles(self.d, n)
+        cdef double change = new[0] - old[0], reach
+        for k in range(m):
+            change += doubles(self.lam, m)[k] * (new[1 + k] - old[1 + k])
+            reach = 0
+            for j in range(n):
+                reach += fabs(J[k * n + j] * d[j])
+            if doubles(now, m)[k] > (1 - alpha) * doubles(before, m)[k] + alpha * reach:
+                return False
+        return change <= -SUFFICIENT * alpha * self.curvature
 
 
 def rescale(ndarray points, ndarray matrix, ndarray low, ndarray high, ndarray width):

@@ -138,9 +138,11 @@ class Constraints:
             self.low = np.append(self.low[self.hidden], rows.low)
             self.high = np.append(self.high[self.hidden], rows.high)
 
-    def values(self, x: Floats, columns: Floats) -> Floats:
-        """`c` at a point at which the run measured these columns."""
-        return np.append(columns[self.hidden], self.matrix @ x) if len(self.matrix) else columns
+    def values(self, points: Floats, f: Floats, columns: Floats) -> Floats:
+        """For each point, f and then c, from the columns that the run measured."""
+        if len(self.matrix):
+            return np.concatenate([f[:, None], columns[:, self.hidden], points @ self.matrix.T], 1)
+        return np.concatenate([f[:, None], columns], axis=1)
 
 
 def _black_boxes(task: Task, rows: LinearRows) -> Indices:

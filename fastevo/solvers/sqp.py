@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastevo._core import cma
-from fastevo._core.quadratic_program import Program
+from fastevo._core.quadratic_program import Lagrangian, Program
 from fastevo._typing import Floats
 from fastevo.search.combinators import Found, limited
 from fastevo.search.task import INFEASIBLE, Steps, Task
@@ -24,24 +23,29 @@ MOST_SQP_VARIABLES = 150
 ROUNDS = ((0.3, False), (0.01, True), (1e-3, True), (1e-5, True))
 """A descent can stop early, misled by its Hessian, so it starts afresh while that gains. These are
 each start's first step, as a share of the box, and whether its differences are central."""
-MARGIN = 4 * 2.0**-52
-"""How far inside a constraint a step aims, as a share of the size of its terms."""
-NEARLY = 1 - 1e-7
-"""A step that goes this share of the way to a bound is meant to reach it."""
-SUFFICIENT = 0.05
-"""The share of its predicted gain that a step must achieve."""
+ITERATIONS = 50, 10
+"""The most in one round: a base, and so many a variable."""
 MOST_TRIALS = 8
 """For one line search, and for the last steps onto feasible ground."""
 LOOKAHEAD, BRIEF_LOOKAHEAD = 100, 5
 """A descent gives up if so many times its predicted gain would leave it behind, twice running."""
 BRIEF_GAIN = 1e-7
 """A brief descent ends when its predicted gain has shrunk to this share of the first."""
-DAMPING = 0.2
-"""Powell's least curvature along a step, as a share of what the model had."""
+STENCIL_LASTS = 10
+"""How many boxes away the difference steps are sized anew."""
+TEAM, TEAM_BUDGET = 12, 80
+"""The most descents side by side, and the budget a variable that each of them takes."""
 RESTORATION_DAMPING = 1e-3
 """What the length of a step towards feasibility weighs, beside the violations that it leaves."""
+RESTORATION_STEPS = 1.0, 0.3, 0.1, 0.03
 LEAST_RESTORATION = 0.02
 """The share of the squared violation that such a step must remove."""
+
+
+def team(task: Task, turn: int, budget: float) -> int:
+    """How many descents to run side by side. Larger batches cost the run less time."""
+    affordable = budget / (TEAM_BUDGET * task.dim) if task.dim <= MOST_SQP_VARIABLES else 1
+    return max(1, int(min(2 + 2 * turn, affordable, TEAM)))
 
 
 def refine(
@@ -66,179 +70,135 @@ def refine(
 class Point(NamedTuple):
     x: Floats
     score: float
-    f: float
-    c: Floats
+    values: Floats
 
 
 class Descent:
-    """Steps `d` and derivatives are in units of `_unit`, in the continuous variables alone."""
+    """
+    Attributes:
+        best: The best point so far, and its score.
+    """
 
     def __init__(self, task: Task, x: Floats, incumbent: float, brief: bool) -> None:
-        self._brief, self._lookahead = brief, BRIEF_LOOKAHEAD if brief else LOOKAHEAD
-        self._task, self._incumbent, self.best = task, incumbent, (x, math.inf)
-        self._free, domain = np.flatnonzero(~task.integer), task.domain
-        self._least, self._most = domain.low[self._free], domain.high[self._free]
+        self._task, self._incumbent, self._brief = task, incumbent, brief
+        self._lookahead = BRIEF_LOOKAHEAD if brief else LOOKAHEAD
+        self._free, self.best = np.flatnonzero(~task.integer), (x, math.inf)
         self._constraints = linear_constraints.Constraints(task)
-        self._low, self._high = self._constraints.low, self._constraints.high
 
     def run(self) -> Steps[None]:
-        task = self._task
+        task, domain, limits = self._task, self._task.domain, self._constraints
         self._at = yield from self._evaluate(self.best[0].copy())
-        if self._at.score == math.inf or not np.isfinite(self._at.c).all():
+        if self._at.score == math.inf or not np.isfinite(self._at.values).all():
             return
         yield from ecnoise.update(task, self._at.x, self._at.score)
-        for index, (radius, central) in enumerate(ROUNDS[:1] if self._brief else ROUNDS):
-            before = self.best[1] if index else math.inf
-            self._unit, self._central = radius * task.span(self._at.x)[self._free], central
-            if not (yield from self._round(longest=1 / radius)):
+        before = self._incumbent if self._at.score > self._incumbent else math.inf
+        for radius, self._central in ROUNDS[:1] if self._brief else ROUNDS:
+            self._unit, self._stencil = radius * task.span(self._at.x)[self._free], None
+            self._model = Lagrangian(
+                self._free, self._unit, domain.low, domain.high, limits.low, limits.high, 1 / radius
+            )
+            if not (yield from self._round()):
                 return
             yield from self._land()
-            score = self.best[1]
-            if (yield from ecnoise.update(task, *self.best)):
-                continue
-            if before - score <= max(self._level(score), (score - self._incumbent) / LOOKAHEAD):
+            score, rougher = self.best[1], (yield from ecnoise.update(task, *self.best))
+            needed = max(self._level(score), (score - self._incumbent) / LOOKAHEAD)
+            if not rougher and abs(before - score) <= needed:
                 return
+            before = score
 
     def _level(self, f: float) -> float:
         roughness = self._task.state.roughness
         return max(roughness.level(f), roughness.noise(f))
 
     def _evaluate(self, x: Floats) -> Steps[Point]:
-        points = x[None]
-        score, last = (yield points).item(), self._task.last
+        score, last = (yield x[None]).item(), self._task.last
         if score < self.best[1]:
             self.best = x, score
-        return Point(x, score, last.values.item(), self._constraints.values(x, last.constraints[0]))
+        return Point(x, score, self._constraints.values(x[None], last.values, last.constraints)[0])
+
+    def _stencil_points(self) -> Floats:
+        """Moving the last stencil costs far less than making one."""
+        task, x = self._task, self._at.x
+        if self._stencil and ((self._valid[0] <= x) & (x <= self._valid[1])).all():
+            return x + self._offsets
+        self._stencil = linear_constraints.stencil(task, x, self._unit, self._central)
+        self._offsets, far = self._stencil.points - x, STENCIL_LASTS * task.span(x)
+        self._valid = (
+            np.maximum(task.domain.low - self._offsets.min(axis=0, initial=0), x - far),
+            np.minimum(task.domain.high - self._offsets.max(axis=0, initial=0), x + far),
+        )
+        return self._stencil.points
 
     def _differentiate(self) -> Steps[None]:
-        task, at = self._task, self._at
-        stencil = linear_constraints.stencil(task, at.x, self._unit, self._central)
-        scores = yield stencil.points
+        task, at, known = self._task, self._at, self._constraints.matrix
+        scores = yield (points := self._stencil_points())
         if scores.item(best := scores.argmin()) < self.best[1]:
-            self.best = stencil.points[best].copy(), scores.item(best)
-        hidden, known = self._constraints.hidden, self._constraints.matrix
-        changes = (
-            task.last.values[:, None] - at.f,
-            task.last.constraints[:, hidden] - at.c[: len(hidden)],
-        )
-        slopes = stencil.jacobian(np.concatenate(changes, axis=1))
-        self._g, self._J = slopes[0], slopes[1:]
+            self.best = points[best].copy(), scores.item(best)
+        values = self._constraints.values(points, task.last.values, task.last.constraints)
+        assert self._stencil
+        self._slopes = self._stencil.jacobian(values - at.values)
         if len(known):
-            self._J = np.vstack([self._J, known[:, self._free] * self._unit])
-        here = at.x[self._free]
-        self._room = (self._least - here) / self._unit, (self._most - here) / self._unit
-        self._margin = np.abs(self._J) @ (MARGIN * np.abs(here) / self._unit)
+            self._slopes[-len(known) :], self._stencil = known[:, self._free] * self._unit, None
+        self._model.move_to(at.x, at.values, self._slopes)
 
-    def _limits(self, c: Floats, margin: Floats | float, longest: float) -> tuple[Floats, Floats]:
-        """Of `d`, and then of `J @ d`."""
-        margin = np.minimum(margin, (self._high - self._low) / 2)
-        return (
-            np.concatenate([np.maximum(self._room[0], -longest), self._low + margin - c]),
-            np.concatenate([np.minimum(self._room[1], longest), self._high - margin - c]),
-        )
-
-    def _violations(self, c: Floats) -> Floats:
-        return np.maximum(np.maximum(c - self._high, self._low - c), 0.0)
-
-    def _step(self, d: Floats) -> Steps[Point]:
-        """A step that ends on a bound but for rounding errors ends there exactly."""
-        x = self._at.x.copy()
-        beyond = (d < NEARLY * self._room[0]) | (d > NEARLY * self._room[1])
-        x[self._free] += d * (1 + beyond) * self._unit  # the run clips it
-        return self._evaluate(x)
-
-    def _round(self, longest: float) -> Steps[bool]:
+    def _round(self) -> Steps[bool]:
         """Descends with a new Hessian until it stalls. Returns False if it has given up."""
-        n, behind, expected = len(self._free), 0, 0.0
-        yield from self._differentiate()
-        B, U = np.eye(n) * (np.abs(self._g).max() or 1.0), np.empty((n, n))
-        mu = np.zeros(len(self._high))
-        for _ in range(50 + 10 * n):
-            at, g, J = self._at, self._g, self._J
-            if not cma.factorize(B, U):
+        model, behind, first_gain = self._model, 0, 0.0
+        for _ in range(ITERATIONS[0] + ITERATIONS[1] * len(self._free)):
+            yield from self._differentiate()
+            if not model.plan():
+                if (yield from self._restore()):
+                    continue
+                return self.best[1] < INFEASIBLE
+            first_gain = first_gain or model.gain
+            least = self._level(model.merit) + model.floor + BRIEF_GAIN * first_gain * self._brief
+            if not model.gain > least:
                 break
-            program = Program(U, J)
-            solution = program.solve(g, *self._limits(at.c, self._margin, longest))
-            solution = solution or program.solve(g, *self._limits(at.c, 0.0, longest))
-            if solution is None:
-                if not (yield from self._restore(longest)):
-                    return self.best[1] < INFEASIBLE
-                yield from self._differentiate()
-                continue
-            d, multipliers = solution
-            sizes = 1.1 * np.abs(multipliers)
-            mu = np.maximum(sizes, (mu + sizes) / 2)
-            penalty = float(mu @ self._violations(at.c))
-            gain = penalty - float(g @ d)
-            expected = expected or gain
-            if (
-                not gain
-                > self._level(at.f) + mu @ self._margin + BRIEF_GAIN * expected * self._brief
-            ):
-                break
-            behind = behind + 1 if at.f + penalty - self._incumbent > self._lookahead * gain else 0
+            behind += 1 if model.merit - self._incumbent > self._lookahead * model.gain else -behind
             if behind == 2:
                 return False
-            if not (yield from self._line_search(program, d, mu, at.f + penalty, gain, longest)):
+            if not (yield from self._line_search()):
                 break
-            s = (self._at.x - at.x)[self._free] / self._unit
-            longest = max(longest, 4 * np.abs(s).max())
+        else:
             yield from self._differentiate()
-            _update(B, s, self._g - g + multipliers @ (self._J - J))
         return True
 
-    def _line_search(
-        self, program: Program, d: Floats, mu: Floats, merit: float, gain: float, longest: float
-    ) -> Steps[bool]:
-        """Moves along `d`. If the constraints' curvature spoils the full step, it bends the line.
-
-        That is the second-order correction, without which steps stay short near a solution.
-        """
-        alpha, bend = 1.0, 0.0 * d
-        for trial in range(MOST_TRIALS):
-            new = yield from self._step(alpha * d + alpha * alpha * bend)
-            penalty = float(mu @ self._violations(new.c))
-            rise = new.f + penalty - merit
-            if rise <= -SUFFICIENT * alpha * gain and new.score < math.inf:
+    def _line_search(self) -> Steps[bool]:
+        model, alpha = self._model, 1.0
+        for _ in range(MOST_TRIALS):
+            new = yield from self._evaluate(model.after(alpha))
+            if not (alpha := model.judge(alpha, new.values)):
                 self._at = new
                 return True
-            if not trial and penalty > rise + SUFFICIENT * gain:
-                limits = self._limits(new.c - self._J @ d, self._margin, longest)
-                if (other := program.solve(self._g, *limits)) and np.abs(
-                    other[0] - d
-                ).max() < np.abs(d).max():
-                    bend = other[0] - d
-                    continue
-            parabola = alpha * gain / (2 * (rise + alpha * gain))
-            alpha *= min(max(parabola, 0.1), 0.5) if rise < math.inf else 0.25
-            if alpha * gain <= self._level(merit):
+            if alpha * model.gain <= self._level(model.merit):
                 break
         return False
 
-    def _restore(self, longest: float) -> Steps[bool]:
+    def _restore(self) -> Steps[bool]:
         """Where no step meets the linearised constraints, takes the one that misses them least."""
-        at, n = self._at, len(self._free)
-        norms = np.linalg.norm(self._J, axis=1)
-        if self._brief and self._violations(at.c)[norms == 0].any():
+        model, n, J = self._model, len(self._free), self._slopes[1:]
+        norms, violations = np.linalg.norm(J, axis=1), model.violations(self._at.values)
+        flat = norms == 0
+        if self._brief and violations[flat].any():
             return False  # the integers alone break a constraint
-        norms[norms == 0] = np.inf
-        loose = np.flatnonzero((self._violations(at.c) > 0) & (norms < np.inf))
-        low, high = self._limits(at.c, 0.0, longest)
-        low[n:][norms == np.inf], high[n:][norms == np.inf] = -np.inf, np.inf
-        slacks, free = np.diag(norms.clip(max=1e300))[:, loose], np.full(len(loose), np.inf)
+        loose = np.flatnonzero((violations > 0) & ~flat)
+        low, high = model.limits(self._at.values, None)
+        low[n:][flat], high[n:][flat] = -np.inf, np.inf
+        slacks, free = np.zeros((len(J), len(loose))), np.full(len(loose), np.inf)
+        slacks[loose, np.arange(len(loose))] = norms[loose]
         factor = np.diag(np.append(np.ones(len(loose)), np.full(n, RESTORATION_DAMPING)))
-        solution = Program(factor, np.hstack([slacks, self._J])).solve(
+        solution = Program(factor, np.hstack([slacks, J])).solve(
             np.zeros(len(factor)), np.append(-free, low), np.append(free, high)
         )
         if solution is None:
             return False
-        left, d = np.split(solution[0], [len(loose)])
-        breach = np.square(self._violations(at.c) / norms).sum()
-        for alpha in 0.3 ** np.arange(MOST_TRIALS // 2):
-            if not left @ left < (1 - LEAST_RESTORATION) * breach:
-                break
-            new = yield from self._step(alpha * d)
-            lowered = np.square(self._violations(new.c) / norms).sum()
+        left, step, norms[flat] = solution[0][: len(loose)], solution[0][len(loose) :], np.inf
+        breach = np.square(violations / norms).sum()
+        if not left @ left < (1 - LEAST_RESTORATION) * breach:
+            return False
+        for alpha in RESTORATION_STEPS:
+            new = yield from self._evaluate(model.after(alpha, step))
+            lowered = np.square(model.violations(new.values) / norms).sum()
             if lowered < (1 - alpha * LEAST_RESTORATION) * breach and new.score < math.inf:
                 self._at = new
                 return True
@@ -246,30 +206,15 @@ class Descent:
 
     def _land(self) -> Steps[None]:
         """A descent converges from outside. This aims ever further in, until it is feasible."""
-        at, n = self._at, len(self._free)
-        program, margin = Program(np.eye(n), self._J), self._margin
-        if at.score < INFEASIBLE:
-            return
-        new, d = at, np.zeros(n)
+        model, new, margins = self._model, self._at, self._model.margins
+        step = level = np.zeros(len(self._free))
         for _ in range(MOST_TRIALS):
-            margin = 2 * (margin + self._violations(new.c))
-            c = new.c - self._J @ d
-            solution = program.solve(np.zeros(n), *self._limits(c, margin, np.inf))
-            solution = solution or program.solve(np.zeros(n), *self._limits(c, 0.0, np.inf))
-            if solution is None:
-                return
-            new = yield from self._step(d := solution[0])
             if not INFEASIBLE <= new.score < math.inf:
                 return
-
-
-def _update(B: Floats, s: Floats, y: Floats) -> None:
-    """BFGS, in place, with `y` damped so that `B` stays positive definite."""
-    Bs = B @ s
-    sBs, sy = float(s @ Bs), float(s @ y)
-    if not sBs > 0:
-        return
-    if sy < DAMPING * sBs:
-        theta = (1 - DAMPING) * sBs / (sBs - sy)
-        y, sy = theta * y + (1 - theta) * Bs, DAMPING * sBs
-    B += y[:, None] * (y / sy) - Bs[:, None] * (Bs / sBs)
+            program = Program(np.eye(len(step)), self._slopes[1:])
+            margins = 2 * (margins + model.violations(new.values))
+            solution = program.solve(level, *model.limits(new.values, margins, step))
+            solution = solution or program.solve(level, *model.limits(new.values, None, step))
+            if solution is None:
+                return
+            new = yield from self._evaluate(model.after(1.0, step := solution[0]))

@@ -8,7 +8,7 @@ import numpy as np
 
 from fastevo._typing import Floats
 from fastevo.algorithms.auto import tuning
-from fastevo.search.combinators import Found, best_of, watched
+from fastevo.search.combinators import Found, best_of, side_by_side, watched
 from fastevo.search.task import Steps, Task
 from fastevo.solvers import bfgs, sqp
 from fastevo.solvers.bfgs import Curvature, Cutoff
@@ -81,7 +81,7 @@ class Context:
         """How many descents to run side by side."""
         task = self.task
         if task.state.constrained:
-            return 1
+            return sqp.team(task, turn, horizon(task))
         n, (first, more) = task.dim, tuning.TEAM
         affordable = horizon(task) / (tuning.TEAM_COST * n * max(tuning.TEAM_LEAST_VARIABLES, n))
         return max(1, int(min(first + more * turn, affordable, tuning.MOST_NUMBERS / n**2)))
@@ -99,13 +99,12 @@ class Context:
         if task.integer.all() or task.dim > bfgs.MOST_BFGS_VARIABLES:
             return points, scores
         if task.state.constrained:
-            points, scores = points.copy(), scores.copy()
-            for i, x in enumerate(points):
-                steps = sqp.refine(task, x, allowance / len(points), task.state.best_score)
-                x, score = yield from watched(steps, self._count_gradient)
-                if score < scores[i]:
-                    points[i], scores[i] = x, score
-            return points, scores
+            each, record = allowance / len(points), task.state.best_score
+            team = side_by_side(task, [sqp.refine(task, x, each, record) for x in points])
+            ends, found = map(
+                np.array, zip(*(yield from watched(team, self._count_gradient)), strict=True)
+            )
+            return np.where((found < scores)[:, None], ends, points), np.minimum(found, scores)
         if not isinstance(start, Curvature):
             start = bfgs.unknown_curvature(task, start, points[0])
         record = task.state.best_score

@@ -223,7 +223,9 @@ class Descent:
         """The linearised constraints, with the known rows as they are."""
         known = self._constraints.matrix @ columns.matrix.T
         slopes = np.vstack([model.slopes[1:], known])
-        values = self._constraints.values(columns.centre, self._values[1:])
+        values = self._constraints.values(
+            columns.centre[None], self._values[:1], self._values[None, 1:]
+        )[0, 1:]
         slack = SLACK * np.abs(slopes) @ columns.scale
         return Rows(
             slopes, self._constraints.low - slack - values, self._constraints.high + slack - values
