@@ -17,6 +17,13 @@ class Program:
         most_nodes: int,
     ) -> Generator[tuple[float, Floats], None, bool]: ...
 
+class Differences:
+    def __init__(
+        self, x: Floats, points: Floats, weights: Floats, least: Floats, most: Floats
+    ) -> None: ...
+    def points(self, x: Floats) -> Floats | None: ...
+    def slopes(self, values: Floats, centre: Floats) -> Floats: ...
+
 class Lagrangian:
     gain: float
     merit: float

@@ -34,6 +34,7 @@ cdef double WHOLE = 1e-5  # how far from an integer counts as none
 cdef int SWEEPS = 40  # over the rows, by `rescale`
 
 cdef double MARGIN = 4 * 2.0 ** -52  # as a share of the size of a constraint's terms
+cdef double SHORTEST = 1e-10  # difference step, as a share of the variable's size
 cdef double NEARLY = 1 - 1e-7  # a step that goes this share of the way to a bound is to reach it
 cdef double PENALTY = 1.1  # the least μ / |λ|
 cdef double SUFFICIENT = 0.05  # the share of its predicted gain that a step must achieve
@@ -322,6 +323,52 @@ cdef class Program:
             else:
                 complete = False
         return complete
+
+
+cdef class Differences:
+    """A stencil of `points` about `x` that can move, which costs far less than making a new one.
+
+    `weights` has a row for each point: what its change adds to each derivative.
+    """
+
+    cdef ndarray offsets, weights, least, most
+
+    def __init__(self, x, points, weights, least, most):
+        self.offsets, self.weights, self.least, self.most = points - x, weights, least, most
+
+    def points(self, ndarray x):
+        """`None` if they would leave the box, or if their steps would drown in the size of `x`."""
+        cdef Py_ssize_t count = rows(self.offsets), dim = rows(x), i, j
+        cdef ndarray out = self.offsets.copy()
+        cdef double *point = doubles(out, count * dim)
+        cdef const double *here = doubles(x, dim)
+        cdef const double *least = doubles(self.least, dim)
+        cdef const double *most = doubles(self.most, dim)
+        for i in range(count):
+            for j in range(dim):
+                if 0 < fabs(point[j]) < SHORTEST * fabs(here[j]):
+                    return None
+                point[j] += here[j]
+                if not least[j] <= point[j] <= most[j]:
+                    return None
+            point += dim
+        return out
+
+    def slopes(self, ndarray values, ndarray centre):
+        """A row for each column of `values`. A value that is not finite adds nothing."""
+        cdef Py_ssize_t count = rows(values), m = rows(centre), n = columns(self.weights), i, k
+        cdef ndarray out = np.zeros((m, n))
+        cdef double *slope = doubles(out, m * n)
+        cdef const double *value = doubles(values, count * m)
+        cdef const double *here = doubles(centre, m)
+        cdef const double *weights = doubles(self.weights, count * n)
+        cdef double change
+        for k in range(m):
+            for i in range(count):
+                change = value[i * m + k] - here[k]
+                if 0 < fabs(change) < INFINITY:
+                    add_scaled(slope + k * n, change, weights + i * n, slope + k * n, n)
+        return out
 
 
 cdef class Lagrangian:

@@ -11,7 +11,7 @@ from fastevo._typing import Floats
 from fastevo.problems.catalogue import ENTRIES
 from fastevo.problems.transform import inside, transform
 
-MOST_SLSQP_VARIABLES = 1_000_000
+MOST_VARIABLES = 1_000_000
 MOST_ROTATED = 5_000  # a matrix of 200 MB
 
 
@@ -142,7 +142,7 @@ def _choose_dim(name: str, dim: int | None, bounds: Floats | None) -> int:
     pairs = len(bounds) if bounds is not None and bounds.ndim == 2 else None
     if dim is None:
         dim = pairs or entry.dim
-    dim = check_whole(f"dim of {name}", dim, entry.least_dim or 1, MOST_SLSQP_VARIABLES)
+    dim = check_whole(f"dim of {name}", dim, entry.least_dim or 1, MOST_VARIABLES)
     if pairs not in (None, 1, dim):
         raise ValueError(f"dim is {dim}, but bounds has {pairs} pairs: leave dim out")
     if entry.least_dim is None and dim != entry.dim:

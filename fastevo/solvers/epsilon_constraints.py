@@ -57,10 +57,9 @@ class Level:
 
 
 def _keys(facts: Floats, epsilon: float) -> Floats:
-    scores, values, violations = facts.T
     if not epsilon:
-        return scores.copy()
-    return np.where((violations <= epsilon) & np.isfinite(scores), values, scores)
+        return facts[:, 0].copy()
+    return np.where((facts[:, 2] <= epsilon) & (facts[:, 0] < np.inf), facts[:, 1], facts[:, 0])
 
 
 def repair(task: Task, x: Floats, constraints: Floats) -> Steps[tuple[Floats, Floats]]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastevo._core.quadratic_program import Lagrangian, Program
+from fastevo._core.quadratic_program import Differences, Lagrangian, Program
 from fastevo._typing import Floats
 from fastevo.search.combinators import Found, limited
 from fastevo.search.task import INFEASIBLE, Steps, Task
@@ -31,9 +31,7 @@ LOOKAHEAD, BRIEF_LOOKAHEAD = 100, 5
 """A descent gives up if so many times its predicted gain would leave it behind, twice running."""
 BRIEF_GAIN = 1e-7
 """A brief descent ends when its predicted gain has shrunk to this share of the first."""
-STENCIL_LASTS = 10
-"""How many boxes away the difference steps are sized anew."""
-TEAM, TEAM_BUDGET = 12, 80
+TEAM, TEAM_BUDGET = 24, 50
 """The most descents side by side, and the budget a variable that each of them takes."""
 RESTORATION_DAMPING = 1e-3
 """What the length of a step towards feasibility weighs, beside the violations that it leaves."""
@@ -45,7 +43,7 @@ LEAST_RESTORATION = 0.02
 def team(task: Task, turn: int, budget: float) -> int:
     """How many descents to run side by side. Larger batches cost the run less time."""
     affordable = budget / (TEAM_BUDGET * task.dim) if task.dim <= MOST_SQP_VARIABLES else 1
-    return max(1, int(min(2 + 2 * turn, affordable, TEAM)))
+    return max(1, int(min(2 + 6 * turn, affordable, TEAM)))
 
 
 def refine(
@@ -83,6 +81,7 @@ class Descent:
         self._task, self._incumbent, self._brief = task, incumbent, brief
         self._lookahead = BRIEF_LOOKAHEAD if brief else LOOKAHEAD
         self._free, self.best = np.flatnonzero(~task.integer), (x, math.inf)
+        self._stencil: Differences | None = None
         self._constraints = linear_constraints.Constraints(task)
 
     def run(self) -> Steps[None]:
@@ -116,29 +115,19 @@ class Descent:
             self.best = x, score
         return Point(x, score, self._constraints.values(x[None], last.values, last.constraints)[0])
 
-    def _stencil_points(self) -> Floats:
-        """Moving the last stencil costs far less than making one."""
-        task, x = self._task, self._at.x
-        if self._stencil and ((self._valid[0] <= x) & (x <= self._valid[1])).all():
-            return x + self._offsets
-        self._stencil = linear_constraints.stencil(task, x, self._unit, self._central)
-        self._offsets, far = self._stencil.points - x, STENCIL_LASTS * task.span(x)
-        self._valid = (
-            np.maximum(task.domain.low - self._offsets.min(axis=0, initial=0), x - far),
-            np.minimum(task.domain.high - self._offsets.max(axis=0, initial=0), x + far),
-        )
-        return self._stencil.points
-
     def _differentiate(self) -> Steps[None]:
         task, at, known = self._task, self._at, self._constraints.matrix
-        scores = yield (points := self._stencil_points())
+        if len(known) or not self._stencil or (points := self._stencil.points(at.x)) is None:
+            made = linear_constraints.stencil(task, at.x, self._unit, self._central)
+            points, weights = made.points, made.jacobian(np.eye(len(made.points)))
+            self._stencil = Differences(at.x, points, weights, task.domain.low, task.domain.high)
+        scores = yield points
         if scores.item(best := scores.argmin()) < self.best[1]:
             self.best = points[best].copy(), scores.item(best)
         values = self._constraints.values(points, task.last.values, task.last.constraints)
-        assert self._stencil
-        self._slopes = self._stencil.jacobian(values - at.values)
+        self._slopes = self._stencil.slopes(values, at.values)
         if len(known):
-            self._slopes[-len(known) :], self._stencil = known[:, self._free] * self._unit, None
+            self._slopes[-len(known) :] = known[:, self._free] * self._unit
         self._model.move_to(at.x, at.values, self._slopes)
 
     def _round(self) -> Steps[bool]:

@@ -8,11 +8,11 @@ from fastevo.search.task import Steps, Task
 from fastevo.solvers import mixed_integer
 
 CONSTRAINED = {
-    "descents": (0.7, 0),
-    "scans": (0.1, 20),
-    "large-cma": (1, 400),
-    "small-cma": (0.5, 400),
-    "hops": (0.5, 50),
+    "descents": (0.45, 0),
+    "scans": (0.05, 20),
+    "large-cma": (1, 600),
+    "small-cma": (0.5, 600),
+    "hops": (0.3, 50),
     "exponential-de": (4, 2000),
     "binomial-de": (2, 2000),
 }
