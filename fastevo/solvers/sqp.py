@@ -6,6 +6,8 @@ f + Σ μ·violation. SciPy's SLSQP is the same, but it must run on a thread of 
 which takes most of a run's time, and it neither ends feasible nor keeps to known linear rows.
 """
 
+import copy
+import dataclasses
 import math
 from typing import NamedTuple
 
@@ -15,7 +17,7 @@ from fastevo._core.quadratic_program import Differences, Lagrangian, Program
 from fastevo._typing import Floats
 from fastevo.search.combinators import Found, limited
 from fastevo.search.task import INFEASIBLE, Steps, Task
-from fastevo.solvers import ecnoise, linear_constraints
+from fastevo.solvers import ecnoise, linear_constraints, walls
 from fastevo.solvers.scipy_bridge import minimizers
 
 MOST_SQP_VARIABLES = 150
@@ -31,6 +33,10 @@ LOOKAHEAD, BRIEF_LOOKAHEAD = 100, 5
 """A descent gives up if so many times its predicted gain would leave it behind, twice running."""
 BRIEF_GAIN = 1e-7
 """A brief descent ends when its predicted gain has shrunk to this share of the first."""
+WALL_STEP = 0.05
+"""A step that is cut to this share, with no less of a rise, may have met a jump."""
+FALSE_WALLS = 2
+"""How often a descent may look for one in vain."""
 TEAM, TEAM_BUDGET = 24, 50
 """The most descents side by side, and the budget a variable that each of them takes."""
 RESTORATION_DAMPING = 1e-3
@@ -81,11 +87,14 @@ class Descent:
         self._task, self._incumbent, self._brief = task, incumbent, brief
         self._lookahead = BRIEF_LOOKAHEAD if brief else LOOKAHEAD
         self._free, self.best = np.flatnonzero(~task.integer), (x, math.inf)
+        self._view, box = copy.copy(task), task.domain  # its bounds are drawn in to any walls
+        self._view.domain = dataclasses.replace(box, low=box.low.copy(), high=box.high.copy())
+        self._walls_left = FALSE_WALLS
         self._stencil: Differences | None = None
         self._constraints = linear_constraints.Constraints(task)
 
     def run(self) -> Steps[None]:
-        task, domain, limits = self._task, self._task.domain, self._constraints
+        task, domain, limits = self._task, self._view.domain, self._constraints
         self._at = yield from self._evaluate(self.best[0].copy())
         if self._at.score == math.inf or not np.isfinite(self._at.values).all():
             return
@@ -118,9 +127,10 @@ class Descent:
     def _differentiate(self) -> Steps[None]:
         task, at, known = self._task, self._at, self._constraints.matrix
         if len(known) or not self._stencil or (points := self._stencil.points(at.x)) is None:
-            made = linear_constraints.stencil(task, at.x, self._unit, self._central)
+            made = linear_constraints.stencil(self._view, at.x, self._unit, self._central)
             points, weights = made.points, made.jacobian(np.eye(len(made.points)))
-            self._stencil = Differences(at.x, points, weights, task.domain.low, task.domain.high)
+            box = self._view.domain
+            self._stencil = Differences(at.x, points, weights, box.low, box.high)
         scores = yield points
         if scores.item(best := scores.argmin()) < self.best[1]:
             self.best = points[best].copy(), scores.item(best)
@@ -153,15 +163,33 @@ class Descent:
         return True
 
     def _line_search(self) -> Steps[bool]:
-        model, alpha = self._model, 1.0
+        """Returns whether it has moved, or has found a wall to keep to."""
+        model, alpha, rises = self._model, 1.0, [0.0, 0.0]
         for _ in range(MOST_TRIALS):
             new = yield from self._evaluate(model.after(alpha))
             if not (alpha := model.judge(alpha, new.values)):
                 self._at = new
                 return True
+            known = np.isfinite(new.values).all()
+            rises.append(new.values[0] - self._at.values[0] if known else math.inf)
+            if alpha < WALL_STEP and rises[-1] >= rises[-2] / 2 > 0 and self._walls_left:
+                self._walls_left -= 1
+                if (yield from self._keep_off_wall(new.x)):
+                    return True
             if alpha * model.gain <= self._level(model.merit):
                 break
         return False
+
+    def _keep_off_wall(self, beyond: Floats) -> Steps[bool]:
+        task, at, slopes = self._task, self._at, np.zeros(self._task.dim)
+        slopes[self._free] = self._slopes[0] / self._unit
+        if (last := (yield from walls.locate(task, at.x, at.values[0], slopes, beyond))) is None:
+            return False
+        moved, box = last != at.x, self._view.domain
+        box.low[moved & (beyond < at.x)] = last[moved & (beyond < at.x)]
+        box.high[moved & (beyond > at.x)] = last[moved & (beyond > at.x)]
+        self._walls_left, self._stencil = self._walls_left + moved.any(), None
+        return bool(moved.any())
 
     def _restore(self) -> Steps[bool]:
         """Where no step meets the linearised constraints, takes the one that misses them least."""
