@@ -100,7 +100,8 @@ class Descent:
             return
         yield from ecnoise.update(task, self._at.x, self._at.score)
         before = self._incumbent if self._at.score > self._incumbent else math.inf
-        for radius, self._central in ROUNDS[:1] if self._brief else ROUNDS:
+        for radius, central in ROUNDS[:1] if self._brief else ROUNDS:
+            self._central = central
             self._unit, self._stencil = radius * task.span(self._at.x)[self._free], None
             self._model = Lagrangian(
                 self._free, self._unit, domain.low, domain.high, limits.low, limits.high, 1 / radius

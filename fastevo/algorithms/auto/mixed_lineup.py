@@ -1,7 +1,9 @@
 """How constraints and integer variables change auto's searches."""
 
+from fastevo._typing import Floats
 from fastevo.algorithms import registry
-from fastevo.algorithms.auto.context import Context, horizon
+from fastevo.algorithms.auto import tuning
+from fastevo.algorithms.auto.context import Context
 from fastevo.algorithms.auto.portfolio import OPENING, Member, Members
 from fastevo.search.combinators import Found, best_of, watched
 from fastevo.search.task import Steps, Task
@@ -16,9 +18,17 @@ CONSTRAINED = {
     "exponential-de": (4, 2000),
     "binomial-de": (2, 2000),
 }
-"""Shares and costs where a descent can move every variable."""
-MODELLED = 500
-"""Evaluations a variable, beyond which the solver's share shrinks: its models take time."""
+"""Shares and costs under constraints, unless every variable is an integer."""
+INTEGER = {"large-cma": (4, 100)}
+"""The same beside the mixed-integer solver, which has these shares from the best point and from
+others."""
+LOCAL_SHARE, RESTART_SHARE = 8, 4
+MODELLED, MODELLED_SHARE = 400, 0.01
+"""Its models take time, so it gets so many evaluations a variable, and this share of the run."""
+LEAST_TURN = 10
+"""What a turn counts for beside its evaluations, as it may find nothing left to try."""
+RADII = 0.25, 0.08
+"""Its first trust radius, one turn after another."""
 
 
 def _niche_ga(context: Context, turn: int) -> Steps[Found]:
@@ -26,48 +36,69 @@ def _niche_ga(context: Context, turn: int) -> Steps[Found]:
     raise AssertionError("a published method never ends")
 
 
-class Assignments:
-    """Takes turns of the mixed-integer solver from the best point, which add to one memory."""
+class MixedInteger:
+    """Takes the turns of the mixed-integer solver."""
 
-    def __init__(self) -> None:
-        self._descent = mixed_integer.Descent()
+    def __init__(self, task: Task) -> None:
+        self._known, self._spent = mixed_integer.Evaluations(task.integer), 0
 
-    def __call__(self, context: Context, turn: int) -> Steps[Found]:
+    def affordable(self, task: Task) -> bool:
+        return self._spent < MODELLED * task.dim + MODELLED_SHARE * task.state.nfev
+
+    def from_the_best(self, context: Context, turn: int) -> Steps[Found]:
+        """These turns add to one memory, so each goes on to new assignments."""
+        state = context.task.state
+        state.log.follow()
+        self._known.recall(state.log)
+        return self._descend(context, state.best_x, RADII[turn % len(RADII)], self._known)
+
+    def restart(self, context: Context, turn: int) -> Steps[Found]:
+        """From a random point, or the best of a few."""
         task = context.task
-        task.state.log.follow()
-        self._descent.recall(task)
-        steps = self._descent.run(task, task.state.best_x, RADII[turn % len(RADII)], context.left)
-        return watched(steps, lambda points: context.report() if len(points) > 1 else None)
+        points = task.sample(1 if turn % 2 else min(task.dim, tuning.RESTART_CANDIDATES))
+        x, _ = best_of(points, (yield points))
+        return (yield from self._descend(context, x, RADII[0], None))
+
+    def _descend(
+        self, context: Context, x: Floats, radius: float, known: mixed_integer.Evaluations | None
+    ) -> Steps[Found]:
+        def count(points: Floats) -> None:
+            self._spent += len(points)
+            if len(points) > 1:
+                context.report()
+
+        self._spent += LEAST_TURN
+        return watched(mixed_integer.descend(context.task, x, radius, context.left, known), count)
 
 
-def _integer_restart(context: Context, turn: int) -> Steps[Found]:
-    points = context.task.sample(1 if turn % 2 else min(context.task.dim, 20))
-    x, _ = best_of(points, (yield points))
-    return (yield from mixed_integer.Descent().run(context.task, x, RADII[0], context.left))
-
-
-RADII = 0.25, 0.08
-SA, SR = 4, 8
+def _reshared(members: Members, table: dict[str, tuple[float, int]]) -> Members:
+    return members | {
+        name: members[name]._replace(share=share, cost=cost)
+        for name, (share, cost) in table.items()
+        if name in members
+    }
 
 
 def adapt(task: Task, members: Members) -> Members:
+    constrained, modelled = task.state.constrained, mixed_integer.applies(task.domain)
+    members = _reshared(members, INTEGER if modelled else {})
+    if constrained and "scans" in members:
+        members["scans"] = members["scans"]._replace(opens=0)
     if task.integer.all():
         members = {name: m for name, m in members.items() if name not in (OPENING, "descents")}
         members["niche-ga"] = Member(lambda: _niche_ga, 10, 100)
-    if mixed_integer.applies(task.domain):
-        afford = min(1.0, MODELLED * task.dim / horizon(task))
+    elif constrained:
+        members = _reshared(members, CONSTRAINED)
+    if modelled:
+        solver = MixedInteger(task)
         members.pop(OPENING, None)
+        members["descents"] = Member(lambda: solver.restart, RESTART_SHARE, when=solver.affordable)
         members["assignments"] = Member(
-            Assignments, SA * afford, 10, local=True, opens=1, at_once=1
+            lambda: solver.from_the_best,
+            LOCAL_SHARE,
+            local=True,
+            opens=1,
+            at_once=1,
+            when=solver.affordable,
         )
-        members["descents"] = Member(lambda: _integer_restart, SR * afford, 10)
-    if task.state.constrained:
-        if "scans" in members:
-            members["scans"] = members["scans"]._replace(opens=0)
-        if not task.integer.all():
-            for name in (members.keys() & CONSTRAINED) - (
-                {"descents"} if task.integer.any() else set()
-            ):
-                share, cost = CONSTRAINED[name]
-                members[name] = members[name]._replace(share=share, cost=cost)
     return members

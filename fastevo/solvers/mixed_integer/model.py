@@ -8,8 +8,9 @@ from fastevo.search.domain import Domain
 
 MOST_COUPLED = 24
 """With more columns than this, a model has no products of two different ones."""
-POINTS_A_TERM = 2
+POINTS_A_TERM = 4
 """How many of the nearest evaluations are fitted."""
+MOST_POINTS = 1100
 EXACT = 1e-11
 """A fit whose errors are below this share of the changes is left as it is."""
 RIDGES = 1e-12, 1e-9
@@ -96,7 +97,8 @@ class Model:
 
     @staticmethod
     def points_wanted(n: int) -> int:
-        return POINTS_A_TERM * (n * (n + 3) // 2 if n <= MOST_COUPLED else 2 * n)
+        terms = n * (n + 3) // 2 if n <= MOST_COUPLED else 2 * n
+        return min(POINTS_A_TERM * terms, MOST_POINTS)
 
     def _terms(self, steps: Floats) -> Floats:
         z = steps / self._scale
