@@ -40,6 +40,7 @@ class Job:
         self._line = line
         self._code: int | None = None
         self._pid = 0
+        self.open_jobs: set[Job] = set()  # which this leaves when it is closed
 
     def fileno(self) -> int:
         return self._line.fileno()
@@ -72,6 +73,7 @@ class Job:
                 with contextlib.suppress(OSError):
                     os.killpg(self._pid, signal.SIGKILL)
             self._code = -signal.SIGKILL if code is None else code
+            self.open_jobs.discard(self)
         return self._code
 
 
@@ -79,7 +81,7 @@ class _Server:
     def __init__(self, modules: Sequence[str]) -> None:
         self.control, theirs = socket.socketpair()
         self.control.settimeout(None)
-        self.jobs: weakref.WeakSet[Job] = weakref.WeakSet()
+        self.jobs: set[Job] = set()
         self._owner = os.getpid()
         flags = ["-P"] if modules else ["-I", "-S"]
         extra = [" ".join(modules), *map(str, sys.path)] if modules else []
@@ -127,6 +129,7 @@ class Launcher:
                 for end in line, theirs:
                     end.settimeout(None)  # whatever `socket.setdefaulttimeout` says
                 server = self._running()
+                job.open_jobs = server.jobs
                 server.jobs.add(job)
                 with contextlib.suppress(ConnectionError):
                     socket.send_fds(server.control, [b"+"], [theirs.fileno(), *files])
