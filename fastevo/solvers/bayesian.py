@@ -125,9 +125,11 @@ def _evaluations(task: Task) -> tuple[Floats, Floats, Floats]:
     if state.constrained:
         values = np.where(log.scores < math.inf, log.measured.values, math.inf)
         excess = _excess(log.measured.constraints)
-    if state.best_score < log.scores.min(initial=INFEASIBLE):  # the log has dropped it
-        points, values = np.vstack([points, state.best_x]), np.append(values, state.best_score)
-        excess = np.append(excess, 0.0)
+    if log.count > len(log):  # it may have dropped the best, but the run keeps those apart
+        scores = np.append(state.x0_scores, state.best_score)
+        kept = (scores < INFEASIBLE) & ~np.isin(scores, log.scores)
+        points = np.vstack([points, np.vstack([state.x0, state.best_x])[kept]])
+        values, excess = np.append(values, scores[kept]), np.append(excess, np.zeros(kept.sum()))
     return points, values, excess
 
 

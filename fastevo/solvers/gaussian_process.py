@@ -13,17 +13,20 @@ from scipy.spatial.distance import cdist
 
 from fastevo._typing import Flags, Floats
 
-LENGTH, LENGTH_SPREAD = 0.25, 1.0
-"""The log-normal prior of ℓ: its median over the root of the dimension, and its σ."""
-NOISE, NOISE_SPREAD = 1e-3, 3.0
-"""The same for the noise's variance, as a share of the signal's."""
+LENGTH, LENGTH_SHAPE = 0.25, 1.5
+"""The inverse-gamma prior of ℓ: its typical value over the root of the dimension, and its shape.
+
+It all but rules out the short scales with which a model would trace roughness, not call it noise.
+"""
+NOISE, NOISE_SPREAD = 1e-4, 3.0
+"""The log-normal prior of the noise's variance, beside the signal's: its median and its σ."""
+FIRST_NOISE = 0.03
+"""Where a fit starts. From little noise, the gradient would not lead to much."""
 LENGTH_LIMITS, NOISE_LIMITS = (0.01, 50.0), (1e-8, 1.0)
 FIRST_STEPS, LATER_STEPS = 12, 2
 """How many steps improve the hyperparameters in the first fit, and in each later one."""
 GROW, SHRINK, STEP_LIMITS = 1.2, 0.5, (0.05, 0.5)
 """How Rprop changes a step whose gradient has kept or changed its sign."""
-PESSIMISM = 0.0
-"""Where the prior mean lies, between the mean value and the worst."""
 
 
 class GaussianProcess:
@@ -35,10 +38,9 @@ class GaussianProcess:
 
     def __init__(self, unordered: Flags) -> None:
         self._unordered, dim = unordered, len(unordered)
-        self._prior = np.log([LENGTH * math.sqrt(dim)] * dim + [NOISE])
-        self._spread = np.array([LENGTH_SPREAD] * dim + [NOISE_SPREAD])
+        self._typical = LENGTH * math.sqrt(dim)
         self._limits = np.log([LENGTH_LIMITS] * dim + [NOISE_LIMITS]).T
-        self._theta = self._prior.copy()  # the logarithms of each ℓ, and of the noise
+        self._theta = np.log([self._typical] * dim + [FIRST_NOISE])  # of each ℓ, and of the noise
         self._steps, self._signs = np.full(dim + 1, STEP_LIMITS[1]), np.zeros(dim + 1)
         self._fitted = False
 
@@ -46,9 +48,13 @@ class GaussianProcess:
     def lengths(self) -> Floats:
         return np.exp(self._theta[:-1])
 
+    @property
+    def noise(self) -> float:
+        return math.exp(self._theta[-1])
+
     def fit(self, points: Floats, values: Floats) -> None:
         """The values must be finite, and not all the same."""
-        self._mean = values.mean() + PESSIMISM * (values.max() - values.mean())
+        self._mean = values.mean()
         y = values - self._mean
         squares = (points.T[:, :, None] - points.T[:, None]) ** 2
         squares[self._unordered] = squares[self._unordered] > 0
@@ -63,7 +69,7 @@ class GaussianProcess:
 
     def _gradient(self, squares: Floats, y: Floats) -> Floats:
         """Of the log posterior, by (5.9), with the signal's variance at its most likely value."""
-        n, weights, noise = len(y), self.lengths**-2, math.exp(self._theta[-1])
+        n, weights, noise = len(y), self.lengths**-2, self.noise
         s = np.sqrt(5 * weights @ squares).reshape(n, n)
         decay = np.exp(-s)
         root = _inverse_root((1 + s + s * s / 3) * decay, noise)
@@ -71,12 +77,13 @@ class GaussianProcess:
         alpha = K_inverse @ y
         inner = np.outer(alpha, alpha * (n / (y @ alpha))) - K_inverse
         by_length = 5 / 6 * weights * (squares @ (inner * (1 + s) * decay).ravel())
-        by_prior = (self._prior - self._theta) / self._spread**2
-        return np.append(by_length, noise * inner.trace() / 2) + by_prior
+        by_length += LENGTH_SHAPE * (self._typical / self.lengths - 1)
+        by_noise = noise * inner.trace() / 2 + math.log(NOISE / noise) / NOISE_SPREAD**2
+        return np.append(by_length, by_noise)
 
     def _condition(self, points: Floats, y: Floats) -> None:
         self._points, self._y = points, y
-        self._root = _inverse_root(self._kernel(points), math.exp(self._theta[-1]))
+        self._root = _inverse_root(self._kernel(points), self.noise)
         self._z = self._root @ y
 
     def assume(self, points: Floats, values: Floats) -> None:

@@ -44,5 +44,5 @@ def _members(task: Task) -> Members:
 def schedule(scheduler: Scheduler) -> None:
     if not (scheduler.task.domain.noisy and noisy.schedule(scheduler)):
         portfolio = Portfolio(scheduler, _members)
-        scheduler.add(portfolio, global_lineup.GlobalModel(portfolio))
+        scheduler.add(portfolio, global_lineup.GlobalModel(scheduler, portfolio))
         scheduler.add(parallel_lineup.WideScan(portfolio))
