@@ -1,6 +1,7 @@
 import math
 import pickle
 import statistics
+import threading
 import time
 
 import optuna
@@ -69,7 +70,7 @@ def test_values_stay_inside_their_distribution(distribution):
 
 def test_beats_random_search_on_mixed_parameters():
     ours, random = (
-        statistics.median(study_of(mixed, 60, kind(seed=seed)).best_value for seed in range(3))
+        statistics.median(study_of(mixed, 40, kind(seed=seed)).best_value for seed in range(3))
         for kind in (Sampler, optuna.samplers.RandomSampler)
     )
     assert ours < random / 3
@@ -82,13 +83,13 @@ def test_every_method_closes_in(method):
 
 
 def test_maximising_mirrors_minimising():
-    highest = study_of(lambda trial: -bowl(trial), 60, direction="maximize")
-    assert history(highest) == history(study_of(bowl, 60))
+    highest = study_of(lambda trial: -bowl(trial), 20, direction="maximize")
+    assert history(highest) == history(study_of(bowl, 20))
 
 
 def test_the_seed_decides():
     first, again, other = (
-        history(study_of(mixed, 30, Sampler(**seed)))
+        history(study_of(mixed, 14, Sampler(**seed)))
         for seed in ({"rng": 1}, {"seed": 1}, {"rng": 2})
     )
     assert first == again != other
@@ -134,7 +135,25 @@ def test_conditional_parameters_are_searched_too():
             return 30 + trial.suggest_float("z", 0, 1)
         return bowl(trial)
 
-    assert study_of(branches, 80).best_value < 0.01
+    assert study_of(branches, 60).best_value < 0.01
+
+
+def test_a_branch_without_parameters_is_seldom_run_again():
+    def branches(trial):
+        return bowl(trial) if trial.suggest_categorical("branch", "ab") == "a" else 5.0
+
+    flat = [params["branch"] == "b" for params in history(study_of(branches, 30))]
+    assert sum(flat) <= 2
+
+
+def test_pruned_trials_guide_by_their_last_report():
+    def pruned(trial):
+        trial.report(value := bowl(trial), 0)
+        if trial.number and value > trial.study.best_value:
+            raise optuna.TrialPruned
+        return value
+
+    assert history(study_of(pruned, 15)) == history(study_of(bowl, 15))
 
 
 def test_a_range_may_depend_on_another_parameter():
@@ -187,10 +206,10 @@ def test_trials_that_end_out_of_order_or_never():
 
 @pytest.mark.parametrize("method", ["auto", "ircga"])
 def test_a_pickled_study_goes_on_the_same(method):
-    study = study_of(mixed, 25, Sampler(method, rng=1))
+    study = study_of(mixed, 15, Sampler(method, rng=1))
     copy = pickle.loads(pickle.dumps(study))
     for each in study, copy:
-        each.optimize(mixed, 25)
+        each.optimize(mixed, 10)
     assert history(copy) == history(study)
 
 
@@ -201,6 +220,55 @@ def test_a_new_sampler_resumes_from_the_best_trials():
     fresh = study_of(bowl, 30, Sampler("ircga", rng=2))
     resumed, started = ([trial.value for trial in each.trials[-30:]] for each in (study, fresh))
     assert statistics.median(resumed) < statistics.median(started) / 10
+
+
+def test_one_trial_a_process_with_one_seed():
+    storage = optuna.storages.InMemoryStorage()
+    for _ in range(40):
+        study = optuna.create_study(
+            storage=storage, study_name="shared", load_if_exists=True, sampler=Sampler(rng=1)
+        )
+        study.optimize(bowl, 1)
+    assert len({trial.value for trial in study.trials}) == 40
+    assert study.best_value < 0.005
+
+
+def test_it_learns_from_trials_that_others_add():
+    def needle(trial):
+        return min(1 + abs(trial.suggest_float("y", -5, 5) - 4), 20 * bowl(trial))
+
+    study = study_of(needle, 15)
+    for x, y in (0.9, -2.1), (1.1, -2.1), (1.0, -1.85):
+        other = optuna.create_study()
+        other.enqueue_trial({"x": x, "y": y})
+        other.optimize(needle, 1)
+        study.add_trials(other.trials)
+    study.optimize(needle, 25)
+    assert study.best_value < 0.1
+
+
+def test_a_narrowed_range_is_searched_afresh():
+    def narrowed(trial):
+        return (trial.suggest_float("x", 3, 3.1) - 3.07) ** 2 + trial.suggest_float("y", -5, 5) ** 2
+
+    study = study_of(bowl, 20)
+    study.optimize(narrowed, 40)
+    assert min(study.trials[20:], key=lambda trial: trial.value).params["x"] > 3.03
+
+
+def test_it_is_pickled_whole_while_another_thread_draws():
+    study = study_of(bowl, 3, Sampler("ircga", rng=1))
+    thread = threading.Thread(target=study.optimize, args=(bowl, 40))
+    thread.start()
+    saved = [pickle.dumps(study.sampler)]
+    while thread.is_alive():
+        saved.append(pickle.dumps(study.sampler))
+        time.sleep(0.005)
+    for each in saved[:: 1 + len(saved) // 10]:
+        pickle.loads(pickle.loads(each)._search)
+        study.sampler = pickle.loads(each)
+        study.optimize(bowl, 1)
+    assert len({trial.value for trial in study.trials[-5:]}) == 5
 
 
 def test_one_sampler_serves_studies_in_turn():

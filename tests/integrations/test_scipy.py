@@ -1,5 +1,7 @@
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -39,9 +41,48 @@ def test_needs_no_options():
     assert solve(options={}).fun < 1e-10
 
 
-@pytest.mark.parametrize("bounds", [optimize.Bounds(-3, 3), [(-3, 3)], np.array(BOUNDS)])
+@pytest.mark.parametrize(
+    "bounds",
+    [optimize.Bounds(-3, 3), [(-3, 3)], np.array([[-3, 3]]), (-3, 3), np.array(BOUNDS)],
+)
 def test_forms_of_bounds(bounds):
     np.testing.assert_array_equal(solve(bounds=bounds).x, solve().x)
+
+
+@pytest.mark.parametrize(("bounds", "least"), [(None, -7), ([(None, 3)], -7), ([(-2, None)], -2)])
+def test_sides_may_be_open(bounds, least):
+    found = solve(args=(-7,), bounds=bounds, options={"rng": 1, "max_evals": 1000})
+    np.testing.assert_allclose(found.x, least, atol=1e-5)
+
+
+@pytest.mark.parametrize(("integrality", "first"), [(None, [3, -0.6]), ([1, 1], [3, -1])])
+def test_a_start_is_moved_onto_the_nearest_point(integrality, first):
+    seen = []
+    options = {"max_evals": 1, "integrality": integrality}
+    solve(lambda x: seen.append(x.tolist()) or 0.0, x0=[8, -0.6], options=options)
+    assert seen == [first]
+
+
+def test_basinhopping_may_hop_out_of_the_bounds():
+    local = {"method": fastevo.integrations.scipy.method, "bounds": BOUNDS, "args": (5,)}
+    local["options"] = {"method": "ircga", "rng": 1, "max_evals": 300}
+    found = optimize.basinhopping(
+        bowl, [2, 2], niter=2, take_step=lambda x: x + 1, minimizer_kwargs=local
+    )
+    np.testing.assert_allclose(found.x, 3)
+
+
+def test_threads_get_their_own_values_with_jac_true(tmp_path):
+    def with_gradient(x):
+        time.sleep(0.0005)
+        return bowl(x), 2 * (x - 1)
+
+    options = {"method": "ircga", "rng": 1, "max_evals": 500, "integrality": True}
+    with ThreadPoolExecutor(8) as pool:
+        options |= {"workers": pool, "checkpoint": tmp_path / "run", "polish": False}
+        solve(with_gradient, bounds=(-30, 30), jac=True, options=options)
+    stored = fastevo.read_checkpoint(tmp_path / "run")
+    np.testing.assert_array_equal(stored.fun, [bowl(x) for x in stored.x])
 
 
 def test_args_derivatives_and_tol():

@@ -152,7 +152,7 @@ class Sampler(BaseSampler):
             variables,
             finished,
             rng,
+            sign=-1 if study.direction == StudyDirection.MAXIMIZE else 1,
             method=self._settings,
-            maximize=study.direction == StudyDirection.MAXIMIZE,
             max_evals=planned if len(finished) < planned else 2 * len(finished),
         )
