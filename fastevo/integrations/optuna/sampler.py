@@ -117,7 +117,7 @@ class Sampler(BaseSampler):
 
     def _stream(self, trial: FrozenTrial) -> np.random.Generator:
         """Processes that were given one seed must still draw different points."""
-        return np.random.default_rng([self._rng.integers(2**63), trial.number])
+        return np.random.default_rng([int(self._rng.integers(2**63)), trial.number])
 
     def _draw(self, study: Study, trial: FrozenTrial) -> _Drawn:
         # An enqueued trial overrides part of its point, so it is told as it turns out.

@@ -116,11 +116,14 @@ class Search:
             if self._optimizer.done or not len(points := self._optimizer.ask(1)):
                 break
             values = dict(zip(self.variables, points[0].tolist(), strict=True))
-            known = (
-                alike.get(tuple(map(values.get, names))) for names, alike in self._known.items()
-            )
-            if (outcome := next(filter(None, known), None)) is None:
+            if (outcome := self._recall(values)) is None:
                 self._asked[number] = points[0]
                 break
             self._tell(points, np.array([outcome]))
         return values
+
+    def _recall(self, values: dict[str, float]) -> list[float] | None:
+        for names, outcomes in self._known.items():
+            if outcome := outcomes.get(tuple(values[name] for name in names)):
+                return outcome
+        return None

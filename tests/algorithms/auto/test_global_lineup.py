@@ -13,7 +13,7 @@ from fastevo.algorithms.auto import global_lineup
 SPACE = {
     "rate": Real(1e-6, 1, log=True),
     "depth": Integer(1, 30),
-    "kind": Choice("a b c d".split()),
+    "kind": Choice(["a", "b", "c", "d"]),
 }
 CENTRE = np.array([1.2, -2.7, 0.6])
 
