@@ -23,6 +23,7 @@ UNIT = HALF_WINDOW / math.sqrt(3)
 
 FIRST_STEP, LONGEST_STEP = 0.2, 0.3  # standard deviations, as shares of a variable's range
 LEAST_SPREAD, MOST_SPREAD = 0.3, 2.0  # bounds on the spread that one zoom reacts to
+SPREAD_MARGIN, MARGIN_DECAY = 0.6, 0.7
 MOST_SHAPE_RATE, FEW_VARIABLES = 0.6, 10
 TURNING_COST = 1.5  # with more variables, a rotation is learned more slowly by this power of them
 SHORTEST_JUMP, LONGEST_JUMP = 0.03, 0.3  # a survey's half window, as a share of each range
@@ -92,6 +93,7 @@ class MovingFrame(Frame):
     than the generations before it. After `patience` such surveys in a row, the frame descends.
 
     Attributes:
+        centre: Where its axes meet. The population sets it first.
         middle: That of the window, which stands for no step. It is random, so that a simple value
             such as 0 or 1 is a step like any other, and another one along each axis.
     """
@@ -102,7 +104,7 @@ class MovingFrame(Frame):
         self._task, self._size, self._may_turn, self._patience = task, size, may_turn, patience
         self.middle = HALF_WINDOW * (2 * task.random.uniform(np.empty(task.dim)) - 1)
         self.low, self.high = self.middle - HALF_WINDOW, self.middle + HALF_WINDOW
-        self._centre = task.low + task.width / 2
+        self.centre = np.empty(task.dim)
         self._bests, self._fruitless = deque([math.inf], maxlen=RECENT + 1), 0
         self._located = np.empty((size, task.dim))
         self._begin(regime, task.width * (FIRST_STEP / UNIT))
@@ -115,6 +117,8 @@ class MovingFrame(Frame):
         # A shape with more numbers to learn needs more individuals to learn them from.
         slowing = min(1, FEW_VARIABLES / len(lengths)) ** (TURNING_COST if turns else 1)
         self._shape_rate = min(MOST_SHAPE_RATE, regime.shape_rate * self._size * slowing)
+        # With many variables, a step that is a little longer than its parent's always fails.
+        self._spread = UNIT * max(regime.spread, 1 - SPREAD_MARGIN / len(lengths) ** MARGIN_DECAY)
 
     def _use(self, axes: Floats) -> None:
         self._axes = axes
@@ -124,20 +128,20 @@ class MovingFrame(Frame):
         return (self._axes.diagonal() if self._axes.ndim == 2 else self._axes).copy()
 
     def place(self, coordinates: Floats, out: Floats) -> None:
-        gep_frame.place(coordinates, self._axes, self._centre, self._task.low, self._task.high, out)
+        gep_frame.place(coordinates, self._axes, self.centre, self._task.low, self._task.high, out)
 
     def locate(self, points: Floats, out: Floats) -> Floats:
-        return gep_frame.locate(points, self._inverse, self._centre, out)
+        return gep_frame.locate(points, self._inverse, self.centre, out)
 
     def _adapt(self, points: Floats) -> None:
         """Spread and shape are taken round the old centre, so that a population on the move
         stretches the frame along its way."""
         learned, regime = self._learned, self.regime
         spread = gep_frame.reshape(learned, self.locate(points, self._located), self._shape_rate)
-        gep_frame.recentre(self._centre, points)
-        ratio = min(MOST_SPREAD, max(LEAST_SPREAD, spread / (UNIT * regime.spread)))
+        gep_frame.recentre(self.centre, points)
+        ratio = min(MOST_SPREAD, max(LEAST_SPREAD, spread / self._spread))
         longest = LONGEST_STEP / UNIT
-        gep_frame.zoom(learned, ratio**regime.zoom_rate, longest, self._centre, self._task.width)
+        gep_frame.zoom(learned, ratio**regime.zoom_rate, longest, self.centre, self._task.width)
 
     def follow(self, points: Floats, best: float) -> None:
         """Adapts to a population whose best score is `best`, and may begin or end a survey."""

@@ -72,8 +72,8 @@ class Population:
     def start(self) -> Steps[float]:
         """Makes random parents, and returns the best score.
 
-        In a moving frame their points are spread evenly over the box, whatever their trees. In the
-        paper's frame, offsets put some of them on `x0`.
+        In a moving frame their points are spread evenly over the box, whatever their trees, and
+        the first steps start from the best. In the paper's frame, offsets put some of them on `x0`.
         """
         task, size = self.task, self.size
         gep_operators.populate(task.random, self.cells, size)
@@ -87,6 +87,7 @@ class Population:
             self.points[known:] = task.sample(size - known)
             if known < size:
                 yield from self._score(known, size)
+            self.frame.centre[:] = self.points[self.scores.argmin()]
         else:
             self._anchor(known)
             yield from self.evaluate(known)

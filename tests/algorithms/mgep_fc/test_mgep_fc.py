@@ -169,7 +169,7 @@ def test_a_frame_turns_once_its_surveys_keep_failing(make_task, growth, turns):
     task = make_task(np.zeros(2), np.ones(2))
     frame = MovingFrame(task, 20, SEPARABLE, may_turn=True, patience=8)
     diagonal, placed = np.linspace([0.49, 0.49], [0.51, 0.51], 20), np.empty((2, 2))
-    surveys = 0
+    frame.centre[:], surveys = 0.5, 0
     for step in range(60):
         frame.follow(diagonal, -step * growth**step)
         surveys += frame.surveying
@@ -216,3 +216,14 @@ def test_the_smallest_chromosome_still_spends_its_budget(frame):
     least = {"genes": 1, "head": 1, "homeotic_head": 1, "constants": 1, "population": 2}
     settings = MGEPFC(frame=frame, mutations=0.1, elite=0, tournament=1, **least)
     assert run(settings, max_evals=100).nfev == 100
+
+
+def test_steps_shrink_with_many_variables():
+    assert run(MGEPFC(), problems.get("sphere", 100, shift=3), None, max_evals=25_000).fun < 0.3
+
+
+def test_the_first_steps_start_from_the_best_point_and_not_the_centre_of_the_box(spy):
+    corner = np.full(5, 4.5)
+    fun = spy(lambda x: ((x - corner) ** 2).sum(axis=1))
+    run(MGEPFC(population=50), fun, x0=corner, max_generations=2)
+    assert fun.calls[-1].mean() > 2
