@@ -106,6 +106,24 @@ def repeated(amount, function, *args) -> Contender:
     return contender
 
 
+def same() -> Iterator[Contest]:
+    """Whole runs on a scalar Rosenbrock function on both sides, in evaluations a second"""
+    import numba
+    import pygmo
+
+    @numba.njit
+    def rosenbrock(x):
+        total = 0.0
+        for i in range(len(x) - 1):
+            total += 100 * (x[i] * x[i] - x[i + 1]) ** 2 + (x[i] - 1) ** 2
+        return total
+
+    for dim in DIMS:
+        ours = {name: partial(run, name, rosenbrock, [(-5, 10)] * dim) for name in METHODS}
+        peers = {"pygmo sade": partial(run_pygmo, "sade", pygmo.rosenbrock(dim))}
+        yield Contest(f"{dim} variables", ours, peers)
+
+
 def methods() -> Iterator[Contest]:
     """Whole runs on Rastrigin, population 100, in evaluations a second"""
     import pygmo
@@ -300,4 +318,6 @@ def cores() -> Iterator[Contest]:
         yield Contest(work, {"2 workers": ours}, {"1 worker": peer})
 
 
-GROUPS = {each.__name__: each for each in (methods, auto, objectives, gep, niche, catalogue, cores)}
+GROUPS = {
+    each.__name__: each for each in (same, methods, auto, objectives, gep, niche, catalogue, cores)
+}
