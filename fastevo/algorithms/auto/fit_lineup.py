@@ -74,8 +74,7 @@ def _restart(context: Context, turn: int) -> Steps[Found]:
     points = _starts(task, turn)
     x, score = best_of(points, (yield points))
     if gauss_newton.applies(task):
-        style = gauss_newton.CAUTIOUS if turn % 2 else gauss_newton.BOLD
-        steps = gauss_newton.fit(task, x, context.descent_budget, LOOKAHEAD, style)
+        steps = gauss_newton.fit(task, x, context.descent_budget, LOOKAHEAD, turn % 2 == 1)
         return (yield from _follow(context, steps, context.descent_budget))
     start = x[None], np.array([score])
     return best_of(*(yield from context.descend(*start, RADIUS, horizon(task), CUTOFF)))

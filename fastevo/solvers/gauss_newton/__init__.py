@@ -1,5 +1,5 @@
 """Gauss-Newton steps in a trust region, for an objective that is a sum of squares."""
 
-from fastevo.solvers.gauss_newton.descent import BOLD, CAUTIOUS, applies, fit, fit_guess
+from fastevo.solvers.gauss_newton.descent import applies, fit, fit_guess
 
-__all__ = ["BOLD", "CAUTIOUS", "applies", "fit", "fit_guess"]
+__all__ = ["applies", "fit", "fit_guess"]

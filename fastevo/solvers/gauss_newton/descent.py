@@ -34,30 +34,15 @@ PATIENCE = 3
 MOST_BLOCKED = 3
 """After so many steps have met NaN, it looks for a wall."""
 WALL_BISECTIONS = 20
-CRAWL, MOST_CRAWLS = 0.02, 4
-"""A descent crawls after so many damped steps in a row that gain less than this share."""
-CAUTIOUS_SHARE = 0.7
-"""Of what a crawling descent from the guess has left."""
+FIRST_RADIUS = 0.25
+LOGARITHMIC_RADIUS = 0.1, 0.3
+"""The first radius of logarithmic steps, and its limit."""
+CRAWL_GAIN, CRAWL_RADIUS, MOST_CRAWLS = 0.02, 0.03, 4
+"""A descent crawls after so many damped steps in a row with a smaller relative gain or radius."""
+SECOND_SHARE = 0.7
+"""What a second descent from the guess may spend, of what the first has left."""
 LOOKAHEAD = 1000
-"""The cautious descent must be able to catch up with it in so many more steps."""
-
-
-class Style(NamedTuple):
-    """How far a step may go. Neither way finds the minimum from every start that the other does.
-
-    Attributes:
-        first, most: The trust radius at the start, and its limit.
-        least_span: A variable's span shrinks with its size, down to this share of the usual one.
-    """
-
-    first: float
-    most: float
-    least_span: float
-
-
-BOLD = Style(0.25, math.inf, 1.0)
-CAUTIOUS = Style(0.1, 0.2, 0.01)
-"""No step changes the sign of a variable that is not tiny, so few jump over a pole."""
+"""It must be able to catch up with the first in so many more steps."""
 
 
 def applies(task: Task) -> bool:
@@ -66,27 +51,30 @@ def applies(task: Task) -> bool:
 
 
 def fit(
-    task: Task, x: Floats, allowance: float, lookahead: float = math.inf, style: Style = BOLD
+    task: Task, x: Floats, allowance: float, lookahead: float = math.inf, logarithmic: bool = False
 ) -> Steps[Found]:
     """Descends from `x` for about `allowance` evaluations at most. Integers stay as they are.
 
     It gives up once `lookahead` more steps like its last would not catch up with the run's best
     point. It may end a rounding error outside a curved constraint: `sqp.refine` mends that.
+
+    `logarithmic` steps multiply each variable that is not 0. They cannot change a sign, so they
+    jump over few poles, and they straighten the valleys of a·exp(b·t) and of a·b.
     """
-    descent = _Descent(task, style)
+    descent = _Descent(task, logarithmic)
     yield from descent.run(x, task.spent + allowance, lookahead)
     return descent.at.x, descent.at.score
 
 
 def fit_guess(task: Task, x: Floats, allowance: float) -> Steps[Found]:
-    """Like `fit`, but if bold steps from `x` crawl, it tries cautious ones from there too."""
+    """Like `fit`, but if plain steps from `x` crawl, it tries logarithmic ones from there too."""
     end = task.spent + allowance
-    bold = _Descent(task, BOLD)
-    yield from bold.run(x, end, math.inf, impatient=True)
-    found = bold.at.x, bold.at.score
-    if bold.crawling:
-        cautious = yield from fit(task, x, CAUTIOUS_SHARE * (end - task.spent), LOOKAHEAD, CAUTIOUS)
-        x = min(found, cautious, key=lambda each: each[1])[0]
+    first = _Descent(task, logarithmic=False)
+    yield from first.run(x, end, math.inf, impatient=True)
+    found = first.at.x, first.at.score
+    if first.crawling:
+        second = yield from fit(task, x, SECOND_SHARE * (end - task.spent), LOOKAHEAD, True)
+        x = min(found, second, key=lambda each: each[1])[0]
         found = yield from fit(task, x, end - task.spent)
     return found
 
@@ -105,13 +93,14 @@ class _Point(NamedTuple):
 class _Descent:
     """J and A are the derivatives of `r` and `c` by the continuous variables, in spans."""
 
-    def __init__(self, task: Task, style: Style) -> None:
-        self._style, self._crawls = style, 0
+    def __init__(self, task: Task, logarithmic: bool) -> None:
+        self._logarithmic, self._crawls = logarithmic, 0
+        self._first, self._most = LOGARITHMIC_RADIUS if logarithmic else (FIRST_RADIUS, math.inf)
         self._task, self._free = task, np.flatnonzero(~task.integer)
         self._constraints = linear_constraints.Constraints(task)
         self._bounds = np.array([task.domain.low, task.domain.high])[:, self._free]
         self._walls = self._bounds.copy()  # drawn in to where values end
-        self._radius, self._blocked = style.first, 0
+        self._radius, self._blocked = self._first, 0
         self._mu = np.zeros(len(self._constraints.high))
 
     @property
@@ -139,7 +128,7 @@ class _Descent:
                 self._walls, released = self._bounds.copy(), merit  # they may be slanted
             elif not (yield from ecnoise.update(task, self.at.x, self.at.score)):
                 return
-            self._radius, slow = self._style.first, 0
+            self._radius, slow = self._first, 0
 
     def _evaluate(self, x: Floats) -> Steps[_Point]:
         score, last = (yield x[None]).item(), self._task.last
@@ -147,8 +136,10 @@ class _Descent:
         return _Point(x, score, last.residuals.ravel(), c)
 
     def _move(self, p: Floats) -> Steps[_Point]:
-        x = self.at.x.copy()
-        x[self._free] = (x[self._free] + p * self._span).clip(*self._walls)
+        x, here, move = self.at.x.copy(), self.at.x[self._free], p * self._span
+        if self._logarithmic:
+            move = np.where(here != 0, here * np.expm1(move / here), move)
+        x[self._free] = (here + move).clip(*self._walls)
         return self._evaluate(x)
 
     def _differentiate(self) -> Steps[None]:
@@ -168,7 +159,9 @@ class _Descent:
             if np.isfinite(changes).all():
                 break
         span, here = task.span(at.x)[self._free], np.abs(at.x[self._free])
-        self._span = (2 * REACH * here).clip(self._style.least_span * span, span)
+        self._span = span
+        if self._logarithmic:
+            self._span = np.where(here > 0, np.minimum(2 * REACH * here, span), span)
         self._J, A = np.split(stencil.jacobian(changes) * (self._span / self._sizes), [len(at.r)])
         self._A = np.vstack([A, self._constraints.matrix[:, self._free] * self._span])
         # The next differences change the residuals alike, by a share of the model's largest term.
@@ -217,9 +210,10 @@ class _Descent:
             if not gain > POOR * predicted:
                 self._radius = length / (2 if gain > 0 else 4)
             elif gain > GOOD * predicted:
-                self._radius = min(max(self._radius, 2 * length), self._style.most)
+                self._radius = min(max(self._radius, 2 * length), self._most)
             if gain > 0:
-                crawls = subproblem.damping > 0 and gain < CRAWL * merit
+                short = gain < CRAWL_GAIN * merit or self._radius < CRAWL_RADIUS
+                crawls = short and subproblem.damping > 0
                 self.at, self._crawls = new, self._crawls + 1 if crawls else 0
                 return gain
         return 0.0
@@ -231,12 +225,13 @@ class _Descent:
             return False
         for index, move in enumerate(np.diag(p)):
             if p[index] and not (yield from self._move(move)).known:
-                inside, outside = 0.0, 1.0
+                inside, outside, wall = 0.0, 1.0, self.at
                 for _ in range(WALL_BISECTIONS):
                     middle = (inside + outside) / 2
-                    known = (yield from self._move(middle * move)).known
-                    inside, outside = (middle, outside) if known else (inside, middle)
-                wall = self.at.x[self._free] + inside * move * self._span
-                self._walls[int(p[index] > 0), index] = wall[index]
+                    if (point := (yield from self._move(middle * move))).known:
+                        inside, wall = middle, point
+                    else:
+                        outside = middle
+                self._walls[int(p[index] > 0), index] = wall.x[self._free[index]]
                 return True
         return False
