@@ -67,12 +67,16 @@ def fit(
 
 
 def fit_guess(task: Task, x: Floats, allowance: float) -> Steps[Found]:
-    """Like `fit`, but if plain steps from `x` crawl, it tries logarithmic ones from there too."""
+    """Like `fit`, but if plain steps from `x` crawl, it tries logarithmic ones.
+
+    Those start from `x` again if the crawl gains little, since it is then often a way to infinity.
+    """
     end = task.spent + allowance
     first = _Descent(task, logarithmic=False)
     yield from first.run(x, end, math.inf, impatient=True)
     found = first.at.x, first.at.score
     if first.crawling:
+        x = x if first.gain < CRAWL_GAIN else first.at.x
         second = yield from fit(task, x, SECOND_SHARE * (end - task.spent), LOOKAHEAD, True)
         x = min(found, second, key=lambda each: each[1])[0]
         found = yield from fit(task, x, end - task.spent)
@@ -91,10 +95,14 @@ class _Point(NamedTuple):
 
 
 class _Descent:
-    """J and A are the derivatives of `r` and `c` by the continuous variables, in spans."""
+    """J and A are the derivatives of `r` and `c` by the continuous variables, in spans.
+
+    Attributes:
+        at, gain: The iterate, and the share of the merit that the step to it gained.
+    """
 
     def __init__(self, task: Task, logarithmic: bool) -> None:
-        self._logarithmic, self._crawls = logarithmic, 0
+        self._logarithmic, self._crawls, self.gain = logarithmic, 0, 1.0
         self._first, self._most = LOGARITHMIC_RADIUS if logarithmic else (FIRST_RADIUS, math.inf)
         self._task, self._free = task, np.flatnonzero(~task.integer)
         self._constraints = linear_constraints.Constraints(task)
@@ -212,7 +220,8 @@ class _Descent:
             elif gain > GOOD * predicted:
                 self._radius = min(max(self._radius, 2 * length), self._most)
             if gain > 0:
-                short = gain < CRAWL_GAIN * merit or self._radius < CRAWL_RADIUS
+                self.gain = gain / merit
+                short = self.gain < CRAWL_GAIN or self._radius < CRAWL_RADIUS
                 crawls = short and subproblem.damping > 0
                 self.at, self._crawls = new, self._crawls + 1 if crawls else 0
                 return gain
