@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from fastevo.run.arguments import Setup
+from fastevo.run.open_sides import OpenSides
 from fastevo.search.scales import Scales
 from fastevo.search.scheduler import Contender, Scheduler
 from fastevo.search.task import INFEASIBLE, Search, Task
@@ -44,5 +45,7 @@ def schedule(scheduler: Scheduler, setup: Setup) -> None:
     if scales.wide.any():
         task.scales = scales
         task.focus()
+        if (task.domain.open_low | task.domain.open_high).any():
+            scheduler.add(OpenSides(task, scales, setup.space))
         if not state.told:
             scheduler.add(Magnitudes(task, scales))

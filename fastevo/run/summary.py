@@ -8,28 +8,15 @@ import numpy as np
 from fastevo._typing import Floats
 from fastevo.algorithms import registry
 from fastevo.run.engine import Run
+from fastevo.run.open_sides import OpenSides
 from fastevo.run.result import REASONS, Optima, Result, Stop
 from fastevo.search.noise import has_two_values
 from fastevo.search.task import INFEASIBLE
 
-NEAR_INFINITY = 1e-3
-"""A best point beyond this share of the way from `x0` to an open side is heading off."""
-
 
 def _heading_off(run: Run) -> str | None:
-    """Says which variable has all but reached the stand-in for an open side, if any has."""
-    domain, x = run.scheduler.task.domain, run.state.best_x
-    if not len(domain.guesses) or run.state.best_score >= INFEASIBLE:
-        return None
-    space, guess = run.setup.space, domain.guesses[0]
-    shares = np.where(space.logarithmic, 0.9, NEAR_INFINITY)
-    rising = domain.open_high & (x - guess > shares * (domain.high - guess))
-    falling = domain.open_low & (guess - x > shares * (guess - domain.low))
-    for index in np.flatnonzero(rising | falling)[:1]:
-        goal = "infinity" if rising[index] else "0" if space.logarithmic[index] else "-infinity"
-        name = space.variables.label(space.free[index], "x")
-        return f"{name} is heading off to {goal}: the problem looks unbounded. Give it a limit."
-    return None
+    watchers = (each for each in run.scheduler.contenders if isinstance(each, OpenSides))
+    return next((run.context.run(each.failure) for each in watchers), None)
 
 
 def _about_integers(run: Run) -> str | None:
