@@ -52,7 +52,7 @@ class Polish(Contender):
         state, task = self._state, self._scheduler.task
         if self._planned_for != (rules := (state.max_evals, state.open_ended, state.patience)):
             self._planned_for = rules
-            first = min(FIRST_PAUSE * task.dim, (state.patience or math.inf) / 2)
+            first = FIRST_PAUSE * task.dim
             self._milestone = max(state.nfev, first) if state.open_ended else math.inf
             self._final = math.inf
             if state.max_evals:
@@ -62,7 +62,12 @@ class Polish(Contender):
                 self._final = state.max_evals - max(
                     reserve, min(stretch * reserve, state.max_evals // SHARE)
                 )
-        return math.inf if self.turns else min(self._milestone, self._final)
+        if self.turns:
+            return math.inf
+        # The patience must not run out on a point that the polish could improve.
+        if state.patience and state.best_score < state.polished:
+            return min(self._milestone, self._final, state.end - state.patience / 2)
+        return min(self._milestone, self._final)
 
     def start(self, task: Task) -> Search:
         state, coming = self._state, self._scheduler.coming
@@ -76,7 +81,9 @@ class Polish(Contender):
         elif coming > self._final:
             allowance = self._final = math.inf
         else:
-            self._milestone = min(GROWTH * coming, coming + (state.patience or math.inf) / 2)
+            self._milestone = GROWTH * coming
+            if state.patience:
+                allowance = max(allowance, OPENING * task.dim)
         yield from self._polish(task, min(allowance, state.remaining))
 
     def _open(self, task: Task) -> Search:
