@@ -13,6 +13,8 @@ from fastevo.search.domain import Domain
 
 WIDE = 1e3
 """A range is wide if it is more than so many times the size of the guess."""
+WIDE_THROUGHOUT = 100
+"""The same where that holds for every variable, which is no accident."""
 WIDE_UNGUESSED = 1e4
 """The same without a guess, for which the size is that of the limit nearer to 0, or else 1."""
 REACH = 2.0
@@ -47,11 +49,14 @@ class Scales:
         unit = np.maximum(unit, LEAST_RELATIVE * np.abs(self.origin))
         self.unit = np.where(domain.integer, np.maximum(unit, 1.0), unit)
         always = given | domain.open_low | domain.open_high
-        generous = self._width / (WIDE if self.guessed else WIDE_UNGUESSED) > self.unit
+        ratio = np.full(len(size), WIDE if self.guessed else WIDE_UNGUESSED)
+        if self.guessed and (self._width / WIDE_THROUGHOUT > size).all():
+            ratio[size > 0] = WIDE_THROUGHOUT
+        generous = self._width / ratio > self.unit
         self.wide = (generous & finite_too | always) & ~domain.unordered
         self._shrinks = self.wide & ~given & ~domain.integer & (self.origin == 0)
         self._shrinks &= len(guesses) < 2  # the first region must hold them all
-        self._outgrown = np.where(always, np.inf, self.wide * self._width / WIDE)
+        self._outgrown = np.where(always, np.inf, self.wide * self._width / ratio)
 
     def _reach(self, x: Floats, close: bool = False) -> Floats:
         """Half the width of the smallest region, or infinity where the range has the right size.

@@ -18,6 +18,11 @@ FIRST = 0.01
 """The guess is refined before any other search opens."""
 SHARES = {False: 10.0, True: 40.0}
 """The share of the restarts, without and with residuals. The other searches have about 13."""
+HEAD_START = 30
+"""Is added to the cost of the other searches, so that a small budget goes to Gauss-Newton."""
+FRUITLESS, FRUITLESS_SHARE = 1000, 0.05
+"""What restarts may spend without a gain: evaluations a variable, or a share of the run."""
+REAL_GAIN = 1e-6
 LOOKAHEAD = 50
 """A restart must be able to catch up in so many more steps like its last."""
 CUTOFF = Cutoff(LOOKAHEAD, patience=5, radius=0.003)
@@ -40,10 +45,18 @@ def adapt(task: Task, members: Members) -> Members:
         }
     if not (fits or task.scales) or task.integer.all() or task.dim > MOST_BFGS_VARIABLES:
         return members
-    members = {name: member for name, member in members.items() if name != OPENING}
-    members[OPENING] = Member(lambda: _refine_guess, 0, opens=FIRST)
-    members["gauss-newton" if fits else "decades"] = Member(lambda: _restart, SHARES[fits])
-    return members
+    if fits and not task.integer.any():
+        members = {
+            name: member._replace(cost=member.cost + HEAD_START, opens=0)
+            for name, member in members.items()
+        }
+    restarts = Restarts()
+    return members | {
+        OPENING: Member(lambda: _refine_guess, 0, opens=FIRST),
+        "gauss-newton" if fits else "decades": Member(
+            lambda: restarts, SHARES[fits], when=restarts.pay
+        ),
+    }
 
 
 def _widening(member: Member) -> Take:
@@ -69,15 +82,29 @@ def _refine_guess(context: Context, turn: int) -> Steps[Found]:
     return context.refine(x, score, RADIUS, allowance)
 
 
-def _restart(context: Context, turn: int) -> Steps[Found]:
-    task = context.task
-    points = _starts(task, turn)
-    x, score = best_of(points, (yield points))
-    if gauss_newton.applies(task):
-        steps = gauss_newton.fit(task, x, context.descent_budget, LOOKAHEAD, turn % 2 == 1)
-        return (yield from _follow(context, steps, context.descent_budget))
-    start = x[None], np.array([score])
-    return best_of(*(yield from context.descend(*start, RADIUS, horizon(task), CUTOFF)))
+class Restarts:
+    """Descents from new starts. Their small batches are slow on a cheap objective."""
+
+    def __init__(self) -> None:
+        self._fruitless = 0
+
+    def pay(self, task: Task) -> bool:
+        """Whether they have gained lately, or have spent little."""
+        return self._fruitless < max(FRUITLESS * task.dim, FRUITLESS_SHARE * task.state.nfev)
+
+    def __call__(self, context: Context, turn: int) -> Steps[Found]:
+        task, record = context.task, context.task.state.best_score
+        points = _starts(task, turn)
+        x, score = best_of(points, (yield points))
+        if gauss_newton.applies(task):
+            steps = gauss_newton.fit(task, x, context.descent_budget, LOOKAHEAD, turn % 2 == 1)
+            x, score = yield from _follow(context, steps, context.descent_budget)
+        else:
+            start = x[None], np.array([score])
+            x, score = best_of(*(yield from context.descend(*start, RADIUS, horizon(task), CUTOFF)))
+        gained = record - score > REAL_GAIN * abs(score) and not task.state.best_score < score
+        self._fruitless = 0 if gained else self._fruitless + task.spent
+        return x, score
 
 
 def _starts(task: Task, turn: int) -> Floats:
