@@ -111,3 +111,20 @@ def test_wrong_calls_are_refused():
         descents.learn(np.zeros(3))
     with pytest.raises(IndexError):
         descents.curvature(1)
+
+
+def test_noise_lengthens_the_differences():
+    _, fun = quadratic(2)
+    descents = start(fun, np.ones((1, 2)), np.eye(2), unit=4.0)
+    descents.allow_for(np.array([1e-4]), 0.0)
+    np.testing.assert_allclose(descents.probe() - 1, 2 * (1e-4 / 4) ** 0.5 * np.eye(2))
+
+
+def test_a_descent_gives_up_at_a_wall_that_its_differences_do_not_reach():
+    def fun(x):
+        return np.where(x.sum(axis=1) < 1, np.inf, (x * x).sum(axis=1))
+
+    descents = start(fun, np.array([[9.0, 5.0]]), np.eye(2))
+    for _ in range(4):
+        step(descents, fun)
+    assert len(descents.probe()) == 0
