@@ -14,8 +14,10 @@ from fastevo.search.scheduler import Contender
 from fastevo.search.task import INFEASIBLE, Search, Steps, Task
 from fastevo.space.box import Space
 
-NEAR_SIDE, NEAR_LOG_SIDE = 1e-3, 0.9
+NEAR_SIDE = 1e-3
 """A point beyond this share of the way from the guess to a stand-in has all but reached it."""
+NEAR_CLOSE_SIDE = 0.9
+"""The same where the stand-in is not far, as on a log scale."""
 OUTWARDS = 10.0 ** np.array([1, 3, 6, 10, 15])
 """The multiples of the way from the guess to the best point at which values must be no worse."""
 BISECTIONS = 10
@@ -70,7 +72,9 @@ class OpenSides(Contender):
         return np.where(x > guess, domain.high - guess, guess - domain.low)
 
     def _near_side(self, x: Floats) -> Floats:
-        return np.where(self._space.logarithmic, NEAR_LOG_SIDE, NEAR_SIDE) * self._room(x)
+        room = self._room(x)  # which is little where the guess is near the largest double
+        ample = ~self._space.logarithmic & (NEAR_SIDE * room > self._scales.unit)
+        return np.where(ample, NEAR_SIDE, NEAR_CLOSE_SIDE) * room
 
     def start(self, task: Task) -> Search:
         state = self._state

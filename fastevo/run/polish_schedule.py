@@ -5,6 +5,7 @@ import math
 from fastevo.search.scheduler import Contender, Scheduler
 from fastevo.search.task import Search, Task
 from fastevo.solvers import magnitudes, polish
+from fastevo.solvers.bfgs import MOST_BFGS_VARIABLES
 
 FIRST_PAUSE = 200
 """Evaluations a variable before an open-ended run first polishes."""
@@ -38,6 +39,7 @@ class Polish(Contender):
         super().__init__()
         self._scheduler, self._state = scheduler, scheduler.state
         fits_guess = scheduler.task.domain.residuals and len(self._state.x0) > 0
+        opens = opens or scheduler.task.dim > MOST_BFGS_VARIABLES  # auto then has no descent
         self._opening = opens and (fits_guess or scheduler.task.scales is not None)
         self._planned_for: tuple[object, ...] = ()
         self._milestone = self._final = math.inf
@@ -92,6 +94,7 @@ class Polish(Contender):
         if task.scales is not None:
             yield magnitudes.survey(task, task.scales)
             yield from self._polish(task, min(OPENING * task.dim, task.state.remaining / 2))
+        task.state.polished = math.inf  # the allowance may have cut it short
 
     def _polish(self, task: Task, allowance: float) -> Search:
         state = self._state

@@ -15,7 +15,7 @@ from fastevo.search.task import INFEASIBLE, Task
 LOOKAHEAD = 100
 """A search that is behind must be able to catch up in so many more gains like its last."""
 SETTLING = 8
-"""An attempt that leads the run looks whether its region confines it every so many generations."""
+"""Every so many generations, an attempt looks whether the best point has outgrown its region."""
 
 
 def stagnant(
@@ -55,10 +55,9 @@ class Attempt:
             self._best = best
         self._waited += 1
         self._generations += 1
-        if self._generations % SETTLING == 0 and self._best <= self._task.state.best_score:
-            self.confined = self._task.confines(self._task.state.best_x)
-            if self.confined:
-                return True
+        if self._generations % SETTLING == 0 and self._task.is_confining():
+            self.confined = True
+            return True
         if self._final or self._waited < patience:
             return False
         gain = self._checked - self._best

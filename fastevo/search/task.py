@@ -104,10 +104,11 @@ class Task:
             else:
                 self.focus((0, most, 1 + rounds % (most - 1))[phase])
 
-    def confines(self, x: Floats) -> bool:
-        """Whether `x` presses on a side of its region that is no bound, or has passed one."""
-        if self.scales is None:
+    def is_confining(self) -> bool:
+        """Whether the best point presses on a side of its region that is no bound, or is beyond."""
+        if self.scales is None or self.state.best_score == math.inf:
             return False
+        x = self.state.best_x
         below = (x < self.low + EDGE * self.width) & (self.low > self.domain.low)
         above = (x > self.high - EDGE * self.width) & (self.high < self.domain.high)
         return bool((below | above).any())

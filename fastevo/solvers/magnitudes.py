@@ -14,8 +14,10 @@ SMALLER = 12
 """How many decades below a guess the survey looks."""
 UNFELT = 1e-8
 """A unit is too small if a step of that length changes the score by less than this share."""
-LONGER = 10.0 ** np.array([0, 2, 4, 7, 10, 14, 20])
+LONGER = 100.0 ** np.arange(9)
 """The multiples of such a unit that are tried."""
+ABRUPT = 0.1
+"""A first change of more than this share is the side of a plateau, and says nothing of scale."""
 
 
 def survey(task: Task, scales: Scales) -> Floats:
@@ -39,6 +41,7 @@ def gauge(task: Task, scales: Scales, score: float) -> Search:
             return
         points = np.tile(x, (len(unfelt), 1))
         points[np.arange(len(unfelt)), unfelt] += factor * (signs * scales.unit)[unfelt]
-        felt = np.abs((yield points) - score) > UNFELT * abs(score)
-        scales.unit[unfelt[felt]] *= factor
+        changes = np.abs((yield points) - score)
+        felt = changes > UNFELT * abs(score)
+        scales.unit[unfelt[felt & (changes < ABRUPT * abs(score))]] *= factor
         unfelt = unfelt[~felt]

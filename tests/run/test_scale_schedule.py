@@ -62,7 +62,7 @@ def test_restarts_widen_until_they_leave_a_basin(method):
 def test_a_scale_sets_the_first_steps(spy, method):
     fun = spy(lambda x: rastrigin(x - 1e9 - 1))
     solve(fun, [Real(scale=2)] * 2, method, x0=[1e9, 1e9], max_evals=200, polish=False)
-    assert 1 < np.median(np.abs(fun.points - 1e9).max(axis=1)) < 10
+    assert 1 < np.abs(fun.points[:6] - 1e9).max() < 10
 
 
 def test_open_integers_and_log_scales():

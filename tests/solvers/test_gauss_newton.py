@@ -16,13 +16,13 @@ def decays(b):
 
 
 def misses(b):
-    with np.errstate(all="ignore"):
-        return decays(b) - decays(TRUTH)
+    return decays(b) - decays(TRUTH)
 
 
 def fit(fun, bounds=None, method="auto", **keywords):
     keywords = {"x0": GUESS, "max_evals": 200, "rng": 1} | keywords
-    return fastevo.minimize(fun, bounds, method, residuals=True, **keywords)
+    with np.errstate(all="ignore"):
+        return fastevo.minimize(fun, bounds, method, residuals=True, **keywords)
 
 
 @pytest.fixture
@@ -64,7 +64,7 @@ def test_the_size_of_the_residuals_does_not_matter(factor):
 
 def test_log_scales_and_an_integer():
     bounds = [Integer(1, 9), Real(1e-6, 1e3, log=True), (None, None), Real(log=True)]
-    np.testing.assert_allclose(fit(misses, bounds, max_evals=1500).x, TRUTH)
+    np.testing.assert_allclose(fit(misses, bounds, max_evals=1500, target=1e-20).x, TRUTH)
 
 
 def test_fewer_residuals_than_variables():
@@ -75,15 +75,13 @@ def test_residuals_with_six_digits():
     def printed(b):
         return [float(f"{value:g}") for value in decays(b)] - decays(TRUTH)
 
-    with np.errstate(all="ignore"):
-        np.testing.assert_allclose(fit(printed).x, TRUTH, rtol=1e-3)
+    np.testing.assert_allclose(fit(printed).x, TRUTH, rtol=1e-3)
 
 
 def test_logarithmic_steps_follow_an_exponential_valley():
     heat = np.linspace(180, 275, 12)
     data = 5e-9 * np.exp(0.06 * heat)
-    with np.errstate(all="ignore"):
-        result = fit(lambda b: b[0] * np.exp(b[1] * heat) - data, x0=[1e-3, 0.01], max_evals=150)
+    result = fit(lambda b: b[0] * np.exp(b[1] * heat) - data, x0=[1e-3, 0.01], max_evals=150)
     np.testing.assert_allclose(result.x, [5e-9, 0.06])
 
 

@@ -140,7 +140,9 @@ class _Descent:
 
     def _evaluate(self, x: Floats) -> Steps[_Point]:
         score, last = (yield x[None]).item(), self._task.last
-        c = self._constraints.values(x, last.constraints[0]) if len(self._mu) else self._mu
+        c = np.empty(0)
+        if len(self._mu):
+            c = self._constraints.values(x[None], last.values, last.constraints)[0, 1:]
         return _Point(x, score, last.residuals.ravel(), c)
 
     def _move(self, p: Floats) -> Steps[_Point]:
