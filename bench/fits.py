@@ -31,8 +31,8 @@ class Finished(Exception):
 class Referee:
     """One problem, which counts the calls and ends the run."""
 
-    def __init__(self, fit: Fit, budget: int, box: float) -> None:
-        self.fit, self.budget, self.box = fit, budget * len(fit.start), box
+    def __init__(self, fit: Fit, budget: int) -> None:
+        self.fit, self.budget = fit, budget * len(fit.start)
         self.target = fit.least * (1 + 1e-4) or 1e-10
         self.calls, self.solved = 0, False
 
@@ -53,10 +53,10 @@ def sizes(x: np.ndarray) -> np.ndarray:
     return np.where(x == 0, 1.0, np.abs(x))
 
 
-def least_squares(referee: Referee, start: np.ndarray, seed: int) -> None:
-    tight = dict.fromkeys(["ftol", "xtol", "gtol"], 1e-14)
+def least_squares(referee: Referee, start: np.ndarray, seed: int, **options: object) -> None:
+    options |= dict.fromkeys(["ftol", "xtol", "gtol"], 1e-14)
     with contextlib.suppress(ValueError):  # it refuses residuals that are not finite
-        optimize.least_squares(referee.residuals, start, max_nfev=referee.budget, **tight)
+        optimize.least_squares(referee.residuals, start, max_nfev=referee.budget, **options)
 
 
 def nelder_mead(referee: Referee, start: np.ndarray, seed: int) -> None:
@@ -74,7 +74,12 @@ def pycma(referee: Referee, start: np.ndarray, seed: int) -> None:
         strategy.tell(points, [min(referee.value(x), 1e300) for x in points])
 
 
-PEERS = {"least-squares": least_squares, "nelder-mead": nelder_mead, "pycma": pycma}
+PEERS: dict[str, Callable[..., None]] = {
+    "least-squares": least_squares,
+    "minpack": partial(least_squares, method="lm", x_scale="jac"),
+    "nelder-mead": nelder_mead,
+    "pycma": pycma,
+}
 
 
 def restarting(peer: Callable[..., None], referee: Referee, seed: int) -> None:
@@ -86,14 +91,14 @@ def restarting(peer: Callable[..., None], referee: Referee, seed: int) -> None:
         start = start * 3 ** random.normal(size=len(guess))
 
 
-def ours(method: str, residuals: bool, referee: Referee, seed: int) -> None:
+def ours(method: str, options: argparse.Namespace, referee: Referee, seed: int) -> None:
     start = referee.fit.start
     fastevo.minimize(
-        referee.residuals if residuals else referee.value,
-        [(-referee.box, referee.box)] * len(start),
+        referee.residuals if options.residuals else referee.value,
+        [(-options.box, options.box)] * len(start),
         method,
         x0=start,
-        residuals=residuals,
+        residuals=options.residuals,
         max_evals=referee.budget,
         rng=seed,
         progress=False,
@@ -118,10 +123,10 @@ def parse() -> argparse.Namespace:
 def compare(fits: list[Fit], options: argparse.Namespace) -> None:
     print(f"{'method':<16}{f'solved of {len(fits)}':>14}{'median calls':>14}{'CPU s':>8}")
     for name in options.methods:
-        solver = partial(ours, name, options.residuals)
+        solver = partial(ours, name, options)
         if name in PEERS:
             solver = partial(restarting, PEERS[name])
-        referees = [Referee(fit, options.budget, options.box) for fit in fits]
+        referees = [Referee(fit, options.budget) for fit in fits]
         start = time.process_time()
         for index, referee in enumerate(referees):
             with contextlib.suppress(Finished):

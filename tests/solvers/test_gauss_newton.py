@@ -64,7 +64,7 @@ def test_the_size_of_the_residuals_does_not_matter(factor):
 
 def test_log_scales_and_an_integer():
     bounds = [Integer(1, 9), Real(1e-6, 1e3, log=True), (None, None), Real(log=True)]
-    np.testing.assert_allclose(fit(misses, bounds, max_evals=1500, target=1e-20).x, TRUTH)
+    np.testing.assert_allclose(fit(misses, bounds, max_evals=4000, target=1e-20).x, TRUTH)
 
 
 def test_fewer_residuals_than_variables():

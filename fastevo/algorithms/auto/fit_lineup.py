@@ -9,6 +9,7 @@ from fastevo._typing import Floats
 from fastevo.algorithms.auto import tuning
 from fastevo.algorithms.auto.context import Context, horizon
 from fastevo.algorithms.auto.portfolio import OPENING, Member, Members, Take
+from fastevo.search import integers
 from fastevo.search.combinators import Found, best_of, watched
 from fastevo.search.task import Steps, Task
 from fastevo.solvers import gauss_newton, magnitudes
@@ -109,6 +110,8 @@ class Restarts:
 
 def _starts(task: Task, turn: int) -> Floats:
     """The guess or the best point, at other magnitudes. Later turns range over more decades."""
+    if task.integer.any() and turn % 4 == 2:  # a neighbour may win once the rest is fitted to it
+        return task.state.best_x + integers.random_moves(task, task.state.best_x, 1)
     if task.scales is None:
         return task.sample(CANDIDATES)
     if not turn:
