@@ -15,13 +15,13 @@ def _ample(task: Task) -> bool:
 MEMBERS = {
     # Many problems need no more than one descent, or one scan. Each is cheap where it fails.
     OPENING: Member(lambda: members.opening_descent, 0, opens=1),
-    "descents": Member(lambda: members.restarts, 1.5, 10),
+    "descents": Member(lambda: members.restarts, 1, 10),
     "scans": Member(lambda: members.scans, 0.2, 10, local=True, opens=2, at_once=1),
     "screened-cma": Member(lambda: members.screened_cma, 4, when=uses_models),
-    "large-cma": Member(lambda: members.large_cma, 4, when=_ample),
+    "large-cma": Member(lambda: members.large_cma, 5, when=_ample),
     "small-cma": Member(lambda: members.small_cma, 1.5, 100, local=True, when=_ample),
-    "hops": Member(Hopper, 4, 60, local=True, when=_ample),
-    "exponential-de": Member(lambda: members.exponential_de, 1.5, 200, when=_ample),
+    "hops": Member(Hopper, 3, 60, local=True, when=_ample),
+    "exponential-de": Member(lambda: members.exponential_de, 2.5, 80, when=_ample),
     "binomial-de": Member(lambda: members.binomial_de, 0.7, 400, when=_ample),
 }
 """For continuous variables without constraints."""

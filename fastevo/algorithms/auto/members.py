@@ -47,9 +47,13 @@ def scans(context: Context, turn: int) -> Steps[Found]:
     most = int(min(tuning.DEEP_SCAN if turn else tuning.FIRST_DEEP_SCAN, context.left / task.dim))
     scan = Scan(task, task.state.best_x, task.state.best_score, most)
     yield from scan.deepen(min(tuning.SCAN_DEPTHS[: turn + 1][-1], most))
+    refine_at = tuning.SCAN_DEPTHS[-1]
     while scan.additive and scan.depth < most:
         context.report()
         yield from scan.deepen(min(scan.depth + tuning.SCAN_GENERATION, most))
+        if scan.depth >= refine_at:  # the lines find their basins long before their last digits
+            refine_at *= 2
+            yield from context.finish()
     return scan.x, scan.score
 
 
@@ -78,11 +82,10 @@ def small_cma(context: Context, turn: int) -> Steps[Found]:
 
 
 def screened_cma(context: Context, turn: int) -> Steps[Found]:
-    """CMA-ES that evaluates only what its model ranks first: from the best point, then from any."""
+    """CMA-ES from a random point, which evaluates only the samples that its model ranks first."""
     task = context.task
-    mean = task.sample(1)[0] if turn else task.state.best_x
     size = int(tuning.SCREENED_SIZE * cma_es.default_size(task.dim))
-    return _follow(context, ScreenedStrategy(task, mean, tuning.SCREENED_SIGMA, size))
+    return _follow(context, ScreenedStrategy(task, task.sample(1)[0], tuning.SCREENED_SIGMA, size))
 
 
 def _follow(context: Context, strategy: cma_es.Strategy) -> Steps[Found]:

@@ -4,6 +4,9 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
+
+from fastevo._typing import Floats
 from fastevo.algorithms.auto import tuning
 from fastevo.algorithms.auto.context import Context, Lessons, horizon
 from fastevo.algorithms.auto.leaderboard import Leaderboard
@@ -50,7 +53,7 @@ class Entrant(Contender):
         self.name, self._member, self._take = name, member, member.prepare()
         self._portfolio, self._task = portfolio, portfolio.task
         self._opening = bool(member.opens)
-        self._reviewed: dict[Task, float] = {}  # each turn's best score at its last review
+        self._reviewed: dict[Task, tuple[float, float]] = {}  # best score and spread, by turn
 
     def may_start(self) -> bool:
         most = 1 if self._opening else self._member.at_once
@@ -73,14 +76,17 @@ class Entrant(Contender):
         )
 
     def review(self, turn: Turn) -> bool:
+        """A turn goes on while it converges, is catching up, or adds much to its lead."""
         task, board = turn.task, self._portfolio.board
-        gain = self._reviewed.get(task, math.inf) - task.lowest
-        self._reviewed[task], self._opening = task.lowest, False
+        last_score, last_spread = self._reviewed.get(task, (math.inf, math.inf))
+        gain, spread = last_score - task.lowest, _spread(task.last.values)
+        self._reviewed[task], self._opening = (task.lowest, spread), False
+        converges = 0 < spread < tuning.CONVERGING * last_spread
         if behind := task.lowest - task.state.best_score:
-            return tuning.CATCH_UP * gain > behind
+            return converges or tuning.CATCH_UP * gain > behind
         lead = board.scores[-1] - task.lowest
         board.enter(task, self.name, task.state.best_x, task.lowest)
-        return gain > tuning.REAL_GAIN * lead
+        return converges or gain > tuning.REAL_GAIN * lead
 
     def start(self, task: Task) -> Search:
         portfolio, state, record = self._portfolio, task.state, task.state.best_score
@@ -98,6 +104,11 @@ class Entrant(Contender):
     def end(self, task: Task, result: Any) -> None:
         self._opening = False
         self._reviewed.pop(task, None)
+
+
+def _spread(values: Floats) -> float:
+    """How far a batch's median lies above its best."""
+    return float(np.sort(values)[len(values) // 2] - values.min()) if len(values) else 0.0
 
 
 class Portfolio(Contender):

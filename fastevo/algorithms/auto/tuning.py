@@ -41,6 +41,8 @@ LEAST_QUANTUM = 100
 """Evaluations a variable that a quantum has in any case, up to half the plan."""
 REAL_GAIN = 0.05
 """What the leading turn must gain in a quantum, as a share of its lead over the last place."""
+CONVERGING = 0.5
+"""A turn whose spread of values shrinks to this share in a quantum will soon end by itself."""
 CATCH_UP = 2
 """A turn that is behind must be on course to catch up within so many quanta."""
 
@@ -99,7 +101,8 @@ SMALL_SIZE, SMALL_GROWTH, SMALL_MOST = 1.5, 0.5, 10
 """How many default populations λ exceeds the default by: at first, more a turn, and at most."""
 SMALL_COST = 3000
 """Evaluations a variable that the plan must have for each of those."""
-SCREENED_SIGMA, SCREENED_SIZE = 0.15, 1.5
+SCREENED_SIGMA, SCREENED_SIZE = 0.2, 1.6
+"""σ at the start, and λ as a multiple of the default."""
 NARROW, NARROWED = 0.005, 0.1
 """A strategy has chosen its basin once its deviations are below this, and this share of σ."""
 NARROW_PERIOD = 8

@@ -73,7 +73,7 @@ class Descent:
         self._task, self.x, self.score, self._radius = task, x, score, radius
         self._span = task.span(x)
         self._axes, self._inverse = np.eye(task.dim), np.eye(task.dim)  # A and A⁻¹
-        self._model = Model(task, max(LEAST_POINTS, POINTS * task.dim), PRIOR)
+        self._model = Model(task, max(LEAST_POINTS, POINTS * task.dim), PRIOR, radius)
         if not (self._model.points == x).all(axis=1).any():
             self._model.add(x[None], np.array([score]))
         self._poor = self._idle = 0  # counts of steps since the last success
@@ -124,7 +124,7 @@ class Descent:
         spline = self._model.fit(coordinates, score, variables, self._radius)
         u, gradient, predicted = _minimise(spline, axes, low, high)
         predicted *= self._model.unit
-        useful = predicted > FLAT * task.state.roughness.level(score)
+        useful = predicted > task.state.roughness.level(score)
 
         direction = self._least_covered() if self._check_geometry or not useful else None
         self._check_geometry = False
@@ -182,9 +182,6 @@ class Descent:
             self._axes = self._axes @ (directions * stretch)
             self._inverse = (directions / stretch).T @ self._inverse
         return bool(np.abs(self._axes).max() * np.abs(self._inverse).max() < MOST_STRETCH)
-
-
-FLAT = 0.3
 
 
 def _minimise(

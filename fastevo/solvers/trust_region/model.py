@@ -31,8 +31,9 @@ FURTHEST = 100
 """Points beyond so many units are left out, unless there would be too few."""
 OUTLIER = 1e6
 """A value that is so many times steeper than most is a penalty, and says nothing of the shape."""
-APART = 1e-4
-"""Points of the log that follow each other within this share of the box are finite differences."""
+CELL = 0.3
+"""Of the log, a model takes the best point in each cell of a grid, so many first radii wide. The
+clusters that differences and converged searches leave would crowd out all else."""
 
 
 class Model:
@@ -41,6 +42,7 @@ class Model:
     Args:
         size: How many of the nearest points a fit takes.
         prior: The variances to start from.
+        radius: The size of the first region of interest, as a share of the box.
 
     Attributes:
         points, scores: All that it holds. They are feasible, with finite values.
@@ -49,15 +51,17 @@ class Model:
         unit: The difference in score that is 1 to the last spline.
     """
 
-    def __init__(self, task: Task, size: int, prior: Variances) -> None:
+    def __init__(self, task: Task, size: int, prior: Variances, radius: float) -> None:
         self._task, self._size, self._theta = task, size, np.array(prior)
         self._floors = FLOORS * (self._theta > 0)
         self._radius = self.unit = self.spread = 0.0
         self.points = self.nearest = np.empty((0, task.dim))
         self.scores: Floats = np.empty(0)
-        log, span = task.state.log, task.span(task.state.best_x)
-        apart = np.abs(np.diff(log.points, axis=0, prepend=np.inf) / span).max(axis=1) > APART
-        self.add(log.points[apart], log.scores[apart])
+        log, best = task.state.log, task.state.best_x
+        order = log.scores.argsort(kind="stable")
+        cells = np.rint((log.points[order] - best) / (CELL * radius * task.span(best)))
+        kept = order[np.unique(cells, axis=0, return_index=True)[1]]
+        self.add(log.points[kept], log.scores[kept])
 
     def add(self, points: Floats, scores: Floats) -> None:
         usable = np.abs(scores) < INFEASIBLE

@@ -27,7 +27,7 @@ class ScreenedStrategy(Strategy):
 
     def __init__(self, task: Task, mean: Floats, sigma: float, size: int) -> None:
         super().__init__(task, mean, sigma, size)
-        self._model = Model(task, min(POINTS * task.dim, MOST_POINTS), PRIOR)
+        self._model = Model(task, min(POINTS * task.dim, MOST_POINTS), PRIOR, sigma)
         self._length = math.sqrt(task.dim)  # of a typical sample, and the model's unit of length
 
     def step(self) -> Steps[bool]:
