@@ -4,10 +4,10 @@ The spline is the kriging predictor with a free linear trend and the generalised
 
     k(u, v) = θ₀ (u·v)² + θ₁ Σⱼ (aⱼ·u)² (aⱼ·v)² + θ₂ |u - v|³ + θ₃ (c (u·v)² - |u - v|⁵),
 
-plus a variance of θ₄ + θ₅ z² for each value z on its own. The first term alone gives Powell's
-quadratic of least Frobenius norm. The second is a quadratic that is diagonal in the variables, whose
-axes are the aⱼ. The next two are Duchon's polyharmonic splines, which have no length scale to choose;
-c keeps the quintic one positive over the span of the points. There is no BLAS, whose sums would
+plus a variance of θ₄ for each value on its own. The first term alone gives Powell's quadratic of
+least Frobenius norm. The second is a quadratic that is diagonal in the variables, whose axes are
+the aⱼ. The next two are Duchon's polyharmonic splines, which have no length scale to choose; c
+keeps the quintic one positive over the span of the points. There is no BLAS, whose sums would
 depend on the number of threads.
 """
 
@@ -25,10 +25,11 @@ import numpy as np
 cnp.import_array()
 
 cdef enum:
-    QUADRATIC, DIAGONAL, CUBIC, QUINTIC, NOISE, RELATIVE_NOISE, TERMS
+    QUADRATIC, DIAGONAL, CUBIC, QUINTIC, NOISE, TERMS
 
 cdef double QUINTIC_TREND = 16  # c, as a multiple of the distance of the furthest point
 cdef double NUGGET = 1e-14  # keeps the system regular when points coincide
+cdef double LEAST_SIZE = 1e-4  # of a variance that the nugget is a share of
 cdef double RADIUS_TOLERANCE = 0.02
 cdef int MOST_SHIFTS = 30  # in one search for a trust-region step
 
@@ -72,7 +73,7 @@ cdef inline void add_outer(double *matrix, double weight, const double *a, const
 cdef class Spline:
     """The fit to `values` at `points`, which should lie around the origin, about a unit away.
 
-    `theta` has the six variances, and each value has the further variance `noise`. `axes` has the
+    `theta` has the five variances, and each value has the further variance `noise`. `axes` has the
     aⱼ as rows. `regular` is false if the points do not determine a linear function.
     """
 
@@ -122,7 +123,8 @@ cdef class Spline:
                       self.u + i * n, n)
         combine(self.alpha, squares, m, n, self.work)
         for j in range(n):
-            add_outer(self.hessian, 2 * self.theta[DIAGONAL] * self.work[j], a + j * n, a + j * n, n)
+            add_outer(self.hessian, 2 * self.theta[DIAGONAL] * self.work[j], a + j * n,
+                      a + j * n, n)
 
     cdef inline double trend(self) noexcept:
         """The whole weight of (u·v)² in k."""
@@ -159,8 +161,7 @@ cdef class Spline:
                 k[i * width + j] = (self.trend() * self.dots[ij] ** 2
                                     + self.theta[DIAGONAL] * self.diagonal[ij]
                                     + self.radial(self.distances[ij]))
-            k[i * width + i] += (noise + self.theta[NOISE] + NUGGET * (k[i * width + i] + 1e-4)
-                                 + self.theta[RELATIVE_NOISE] * self.z[i] ** 2)
+            k[i * width + i] += noise + self.theta[NOISE] + NUGGET * (k[i * width + i] + LEAST_SIZE)
             k[i * width + m] = k[m * width + i] = 1
             for j in range(n):
                 k[i * width + m + 1 + j] = k[(m + 1 + j) * width + i] = self.u[i * n + j]
@@ -233,7 +234,7 @@ cdef class Spline:
                 k[QUADRATIC], k[DIAGONAL] = self.dots[i * m + j] ** 2, self.diagonal[i * m + j]
                 k[CUBIC] = r * r * r
                 k[QUINTIC] = self.c * k[QUADRATIC] - k[CUBIC] * r * r
-                k[NOISE], k[RELATIVE_NOISE] = i == j, (i == j) * self.z[i] ** 2
+                k[NOISE] = i == j
                 for term in range(TERMS):
                     seen[term] += pair * k[term]
                     expected[term] += p * k[term]
@@ -252,7 +253,8 @@ cdef class Spline:
         for i in range(m):
             slopes = 0
             for j in range(m):
-                weight = self.alpha[i] * self.alpha[j] / self.unit - self.inverse[i * self.width + j]
+                weight = self.alpha[i] * self.alpha[j] / self.unit
+                weight -= self.inverse[i * self.width + j]
                 slope = weight * self.radial_slope(self.distances[i * m + j])
                 row[j] = 2 * weight * self.trend() * self.dots[i * m + j] - slope
                 slopes += slope

@@ -105,16 +105,6 @@ class Distribution:
         cma.sample(self._task.random, self._factor, self._z, self._y)
         return self._place(self._y, self._x)
 
-    def inject(self, x: Floats) -> None:
-        """Puts `x` in the place of the first sample, pulled in if it is improbably far away.
-
-        The limit is from Hansen's "Injecting External Solutions Into CMA-ES".
-        """
-        z, n = self.whiten(x[None]), len(x)
-        z *= min(1, (math.sqrt(n) + 2 * n / (n + 2)) / (np.linalg.norm(z) or 1))
-        self._z[:1], self._y[:1] = z, self._shaped(z)
-        self._place(self._y[:1], self._x[:1])
-
     def update(self, order: Indices) -> bool:
         """Learns from the samples' order, best first. Returns False once it has degenerated."""
         z, y, y_w, C, w = self._z, self._y, self._y_w, self.covariance, self._w

@@ -7,10 +7,13 @@ import numpy as np
 
 from fastevo._core import brent_step
 from fastevo._typing import Flags, Floats
+from fastevo.search.roughness import DEVIATIONS
 from fastevo.search.task import Steps, Task
 
 AMBITION = 1e-3
-"""How far below a line's best score the search aims, as a share of the line's relief."""
+"""How far below a line's best score the search aims, as a share of the line's range of scores."""
+ADDITIVE = 1e-4
+"""Effects add up if they miss by less than this share of their size, beside their own errors."""
 
 
 class Scan:
@@ -86,7 +89,9 @@ class Scan:
         """Makes all moves of the last batch at once, and compares that with their `changes`."""
         together = yield np.where(np.isnan(self._values), self._base, self._values)[None]
         error = abs(together.item() - self._base_score - changes.sum())
-        self.additive = error < 1e-4 * np.abs(changes).sum()
+        sizes = (self._base_score + changes).tolist()
+        errors = DEVIATIONS * sum(map(self._task.state.roughness.noise, sizes))
+        self.additive = error < ADDITIVE * np.abs(changes).sum() + errors
 
     def _combine(self) -> Steps[None]:
         """Tries the best move with the second best, with the best four, and so on."""

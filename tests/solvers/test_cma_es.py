@@ -30,12 +30,3 @@ def test_samples_are_white(make_task):
     distribution.resize(4000)
     z = distribution.whiten(distribution.sample())
     np.testing.assert_allclose(z.T @ z / len(z), np.eye(2), atol=0.1)
-
-
-def test_an_injected_point_is_taken_if_near_and_pulled_in_if_far(make_task):
-    distribution = cma_es.Distribution(make_task(np.zeros(2), np.ones(2)), np.full(2, 0.3), 0.01, 6)
-    points = distribution.sample()
-    distribution.inject(np.array([0.31, 0.29]))
-    np.testing.assert_allclose(points[0], [0.31, 0.29])
-    distribution.inject(np.array([0.9, 0.3]))
-    np.testing.assert_allclose(points[0], [0.3 + 0.01 * (2**0.5 + 1), 0.3])

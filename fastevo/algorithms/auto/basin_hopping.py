@@ -8,21 +8,12 @@ import numpy as np
 
 from fastevo._core import box
 from fastevo._typing import Flags, Floats
+from fastevo.algorithms.auto import tuning
 from fastevo.algorithms.auto.context import Context
 from fastevo.search import integers
 from fastevo.search.combinators import Found, best_of
 from fastevo.search.task import Steps
-from fastevo.solvers.bfgs import Cutoff, measure
-
-FALLING_BACK = 0.3
-"""The share of hops that should end where they began."""
-MOST_MEASURED = 50
-"""With more variables than this, measuring the whole curvature costs more than it saves."""
-
-
-NEWTON = Cutoff(lookahead=5, patience=1)
-"""For a descent that starts with the right curvature, and so shows its worth at once."""
-PATIENT = Cutoff(lookahead=30, patience=2)
+from fastevo.solvers.bfgs import measure
 
 
 @dataclass
@@ -44,12 +35,13 @@ class Style:
     turns: int = 0
     spent: int = 0
 
-    def steer(self, back: Flags) -> None:
+    def adapt_step(self, back: Flags) -> None:
         """Lengthens the step if too many hops fell `back`, and shortens it if too few did."""
         self.streak = self.streak + len(back) if back.all() or not back.any() else 0
-        excess = (np.count_nonzero(back) - FALLING_BACK * len(back)) / max(4, len(back))
-        change = math.exp((1.0 if self.streak >= 4 else 0.5) * excess)
-        self.step = min(max(self.step * change, 1e-9), 1.0)
+        excess = np.count_nonzero(back) - tuning.FALLING_BACK * len(back)
+        rate = tuning.STREAK_RATE if self.streak >= tuning.EVIDENCE else tuning.HOP_RATE
+        change = math.exp(rate * excess / max(tuning.EVIDENCE, len(back)))
+        self.step = min(max(self.step * change, tuning.SHORTEST_HOP), 1.0)
 
 
 class Hopper:
@@ -58,33 +50,38 @@ class Hopper:
     def __init__(self) -> None:
         self._measured = math.inf  # the score of the point whose curvature was last measured
         self._styles = [
-            Style(_along_the_basin, step=0.05, credit=2.0, alike=True),
-            Style(_in_a_few_variables, step=0.3, credit=0.4),
-            Style(_anywhere, step=0.1, credit=0.2),
+            Style(_along_the_basin, *tuning.ALONG_THE_BASIN, alike=True),
+            Style(_in_a_few_variables, *tuning.IN_A_FEW_VARIABLES),
+            Style(_anywhere, *tuning.ANYWHERE),
         ]
 
     def __call__(self, context: Context, turn: int) -> Steps[Found]:
         task = context.task
         origin, score = yield from context.finish()
-        if task.integer.all() or (task.integer.any() and turn % 4 != 3):
-            team = 16 + min(2 * task.dim, 200) if task.integer.all() else context.team(turn)
+        if task.integer.all() or (task.integer.any() and (turn + 1) % tuning.CONTINUOUS_HOPS):
+            base, each, most = tuning.INTEGER_HOPS
+            team = min(base + each * task.dim, most) if task.integer.all() else context.team(turn)
             points = origin + integers.random_moves(task, origin, team)
             return best_of(*(yield from _hop(context, points, alike=True, home=0.0)))
-        if context.lessons.curvature and task.dim <= MOST_MEASURED and score < self._measured:
+        unmeasured = task.dim <= tuning.MOST_MEASURED and score < self._measured
+        if context.lessons.curvature and unmeasured:
             self._measured = score
             context.lessons.curvature = yield from measure(
                 task, origin, score, context.lessons.curvature
             )
 
-        style = min(self._styles, key=lambda each: (each.spent + 50 * task.dim) / each.credit)
-        start, home = task.spent, 0.25 * style.step
+        cost = tuning.HOP_COST * task.dim
+        style = min(self._styles, key=lambda each: (each.spent + cost) / each.credit)
+        start, home = task.spent, tuning.HOME * style.step
         moves = style.directions(context, context.team(style.turns))
         moves *= (style.step / _lengths(moves))[:, None] * task.width
         points, scores = yield from _hop(context, origin + moves, style.alike, home)
 
         back = _lengths((points - origin) / task.width) < home
-        back |= np.abs(scores - score) <= 1e-12 * abs(score)  # the same minimum, by a symmetry
-        style.steer(back)
+        back |= np.abs(scores - score) <= tuning.SAME_SCORE * abs(
+            score
+        )  # the same minimum, by a symmetry
+        style.adapt_step(back)
         style.credit += bool((scores[~back] < score).any())
         style.turns += 1
         style.spent += task.spent - start
@@ -104,10 +101,10 @@ def _along_the_basin(context: Context, count: int) -> Floats:
 
 
 def _in_a_few_variables(context: Context, count: int) -> Floats:
-    """Up to three neighbours, since those often describe one thing, such as a position."""
+    """A few neighbours, since those often describe one thing, such as a position."""
     task = context.task
     first = task.random.uniform(np.empty((count, 1))) * task.dim
-    sizes = 1 + 3 * task.random.uniform(np.empty((count, 1)))
+    sizes = 1 + tuning.FEW_VARIABLES * task.random.uniform(np.empty((count, 1)))
     return _anywhere(context, count) * ((np.arange(task.dim) - first // 1) % task.dim < sizes // 1)
 
 
@@ -118,9 +115,9 @@ def _hop(
     box.reflect(points, context.task.low, context.task.high)
     scores = yield points
     start, cutoff = (
-        (context.lessons.curvature, NEWTON)
+        (context.lessons.curvature, tuning.NEWTON_CUTOFF)
         if alike and context.lessons.curvature
-        else (0.05, PATIENT)
+        else (tuning.HOP_RADIUS, tuning.HOP_CUTOFF)
     )
     allowance = len(points) * context.descent_budget
     return (

@@ -4,19 +4,40 @@ import math
 
 import numpy as np
 
+from fastevo._typing import Floats
 from fastevo.algorithms.auto import tuning
 from fastevo.algorithms.auto.context import Context, horizon, uses_models
 from fastevo.search.combinators import Found, best_of
-from fastevo.search.task import Steps
+from fastevo.search.task import INFEASIBLE, Steps, Task
 from fastevo.solvers import cma_es, lshade
 from fastevo.solvers.coordinate_search import Scan
 from fastevo.solvers.trust_region.screened_cma import ScreenedStrategy
 
 
 def opening_descent(context: Context, turn: int) -> Steps[Found]:
-    """One thorough descent from the best of the first sample."""
-    state, allowance = context.task.state, tuning.OPENING_SHARE * horizon(context.task)
-    return context.refine(state.best_x, state.best_score, tuning.OPENING_RADIUS, allowance)
+    """One thorough descent from the best of the first sample.
+
+    A descent cannot follow the edge of a region without values. If it ends at one, CMA-ES goes on.
+    """
+    task, state = context.task, context.task.state
+    allowance = tuning.OPENING_SHARE * horizon(task)
+    x, score = yield from context.refine(
+        state.best_x, state.best_score, tuning.OPENING_RADIUS, allowance
+    )
+    if score < INFEASIBLE and _at_wall(task, x):
+        strategy = cma_es.Strategy(task, x, tuning.WALL_SIGMA, cma_es.default_size(task.dim))
+        while (yield from strategy.step()):
+            pass
+    return state.best_x, state.best_score
+
+
+def _at_wall(task: Task, x: Floats) -> bool:
+    """Whether the objective or a constraint had no value at a point close to `x`."""
+    log = task.state.log
+    failed = np.isposinf(log.scores)
+    if len(log.measured.violations):
+        failed |= np.isinf(log.measured.violations)
+    return bool((np.abs(log.points[failed] - x) < tuning.WALL_GAP * task.width).all(axis=1).any())
 
 
 def restarts(context: Context, turn: int) -> Steps[Found]:

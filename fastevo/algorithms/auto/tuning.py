@@ -63,6 +63,8 @@ OPENING_RADIUS = 0.3
 OPENING_SHARE = 0.9
 OPENING_LEAST = 5
 """Evaluations a variable, without which differences are not worth beginning."""
+WALL_GAP, WALL_SIGMA = 1e-3, 0.05
+"""A descent has met a wall if a point so near its end has no value. CMA-ES then has this σ."""
 RESTART_RADIUS = 0.1
 RESTART_CANDIDATES = 20
 """A restart is from the best of n random points, or of so many."""
@@ -86,6 +88,29 @@ SCAN_DEPTHS = 4, 16, 64
 FIRST_DEEP_SCAN, DEEP_SCAN = 200, 512
 """The most if they do."""
 SCAN_GENERATION = 16
+
+# Basin hopping
+ALONG_THE_BASIN, IN_A_FEW_VARIABLES, ANYWHERE = (0.05, 2.0), (0.3, 0.4), (0.1, 0.2)
+"""The first length of a hop, and the first credit, of each style."""
+FEW_VARIABLES = 3
+HOP_COST = 50
+"""Evaluations a variable that a style's credit must cover before its first turn."""
+HOME = 0.25
+"""A descent has fallen back if it ends within this share of the hop from where that began."""
+FALLING_BACK = 0.3
+"""The share of hops that should."""
+HOP_RATE, STREAK_RATE, EVIDENCE = 0.5, 1.0, 4
+"""How fast the logarithm of the length follows that, and how fast after so many hops alike."""
+SHORTEST_HOP = 1e-9
+HOP_RADIUS, HOP_CUTOFF = 0.05, Cutoff(lookahead=30, patience=2)
+NEWTON_CUTOFF = Cutoff(lookahead=5, patience=1)
+"""For a descent that starts with the right curvature, and so shows its worth at once."""
+MOST_MEASURED = 50
+"""With more variables than this, measuring the whole curvature costs more than it saves."""
+INTEGER_HOPS = 16, 2, 216
+"""How many a turn makes if all variables are integers: a base, more a variable, and a limit."""
+CONTINUOUS_HOPS = 4
+"""If only some are, one turn in so many moves the others."""
 
 # CMA-ES
 LARGE_SIGMAS = 0.15, 0.2, 0.1

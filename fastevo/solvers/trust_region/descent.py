@@ -58,8 +58,10 @@ MOST_IDLE = 3
 SUSPECT_STEPS, SUSPECT_SPREAD = 4, 3e-3
 """Roughness is measured after so many poor steps in a row, if the model's values are within this
 share of their size."""
-RETRY_GROWTH = 30
-"""What it does to the radius if the values prove rough."""
+RETRY_SPREAD = 1000
+"""If they prove rough, the region reopens to where they spread so many times their errors."""
+RETRY_GAIN = 3
+"""It does so again for as long as that gains so many times their errors."""
 
 
 class Descent:
@@ -77,13 +79,14 @@ class Descent:
         if not (self._model.points == x).all(axis=1).any():
             self._model.add(x[None], np.array([score]))
         self._poor = self._idle = 0  # counts of steps since the last success
-        self._check_geometry = False
+        self._check_geometry, self._reopened = False, math.inf
+        self._spreads: list[tuple[float, float]] = []  # the radius and the model's spread, by step
 
     def run(self, on_step: Callable[[], None] = lambda: None) -> Steps[Found]:
         """Descends until it converges or stagnates, and calls `on_step` every n + 1 steps."""
         if abs(self.score) < INFEASIBLE:
             yield from self._explore_axes()
-            while (yield from self._period(on_step)) or (yield from self._proves_rough()):
+            while (yield from self._period(on_step)) or (yield from self._reopens()):
                 pass
         return self.x, self.score
 
@@ -93,20 +96,39 @@ class Descent:
             if step % (task.dim + 1) == 0:
                 on_step()
             if self._poor >= SUSPECT_STEPS and model.spread < SUSPECT_SPREAD * abs(self.score):
-                yield from self._proves_rough()
+                yield from self._measure_roughness()
             if not (yield from self._step()):
                 return False
         gain = max(before - self.score, SPREAD_GAIN * model.spread)
         return not stagnant(task, self.score, gain, task.state.best_score, LOOKAHEAD)
 
-    def _proves_rough(self) -> Steps[bool]:
-        """Errors in the values make steps fail and the region collapse. If so, it reopens that."""
+    def _measure_roughness(self) -> Steps[None]:
         task = self._task
-        leads = task.lowest <= task.state.best_score
-        if not (leads and (yield from ecnoise.update(task, self.x, self.score))):
+        if self._leads and (yield from ecnoise.update(task, self.x, self.score)):
+            self._reopen()
+
+    def _reopens(self) -> Steps[bool]:
+        """Whether a descent goes on after its end, which errors in the values may have caused."""
+        roughness = self._task.state.roughness
+        if self._leads:
+            yield from ecnoise.update(self._task, self.x, self.score)
+        if not (
+            self._leads
+            and 0 < RETRY_GAIN * roughness.noise(self.score) < self._reopened - self.score
+        ):
             return False
-        self._radius, self._poor, self._idle = min(RETRY_GROWTH * self._radius, 1.0), 0, 0
+        self._reopen()
         return True
+
+    def _reopen(self) -> None:
+        """Errors in the values make steps fail, and so the region collapse."""
+        clear = RETRY_SPREAD * self._task.state.roughness.noise(self.score)
+        self._radius = next((r for r, each in self._spreads[::-1] if each > clear), self._radius)
+        self._reopened, self._poor, self._idle = self.score, 0, 0
+
+    @property
+    def _leads(self) -> bool:
+        return self._task.lowest <= self._task.state.best_score
 
     def _explore_axes(self) -> Steps[None]:
         """A step along each variable in turn, from the best point so far."""
@@ -124,6 +146,7 @@ class Descent:
         spline = self._model.fit(coordinates, score, variables, self._radius)
         u, gradient, predicted = _minimise(spline, axes, low, high)
         predicted *= self._model.unit
+        self._spreads.append((self._radius, self._model.spread))
         useful = predicted > task.state.roughness.level(score)
 
         direction = self._least_covered() if self._check_geometry or not useful else None

@@ -17,7 +17,6 @@ class Variances(NamedTuple):
     cubic: float
     quintic: float
     noise: float
-    relative_noise: float = 0.0
 
 
 DEGREES = np.array(Variances(4, 4, 3, 5, 0))

@@ -162,6 +162,24 @@ def test_a_turn_that_creeps_is_paused_for_the_others(monkeypatch):
     assert solve(creep, [(0, 1)], max_evals=2000).details["evaluations"]["other"] >= 400
 
 
+def test_a_turn_that_converges_is_left_to_finish(monkeypatch):
+    def contracting(context, turn):
+        for size in 0.97 ** np.arange(100, 200):
+            yield size * np.linspace(1, 2, 10)[:, None] / 1000
+        ended.append(context.task.state.nfev)
+        return np.ones(1), 1.0
+
+    def other(context, turn):
+        while True:
+            yield np.ones((10, 1))
+
+    ended, searches = [], {"contracting": contracting, "other": other}
+    members = {name: Member(lambda take=take: take, 1) for name, take in searches.items()}
+    monkeypatch.setattr(lineup, "MEMBERS", members)
+    solve(lambda x: x[:, 0], [(0, 1)], max_evals=3000)
+    assert ended[0] < 1010
+
+
 def test_a_point_found_again_takes_no_second_place(make_task):
     task = make_task(np.zeros(1), np.ones(1))
     board = Leaderboard(task, "opening", np.array([[0.1], [0.9]]), np.array([1.0, 5.0]))
