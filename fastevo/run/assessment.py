@@ -1,67 +1,37 @@
 """Under noise: picks the point to return, and measures it with fresh evaluations.
 
 The evaluations that pick a point favour the lucky, so none of them enters its estimate. A run may
-be cut short at any moment, so it assesses now and then, cheaply, and thoroughly before its end.
+be cut short at any moment, so it assesses now and then in passing, and thoroughly before its end.
 """
 
 import math
 import sys
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
 from fastevo._typing import Floats
-from fastevo.search.integers import snap
+from fastevo.run.assessment_effort import FIRST_GAP, Effort, final_effort, gap, passing_effort
 from fastevo.search.noise import SIGNIFICANT, Estimate
 from fastevo.search.scheduler import Contender, Scheduler
-from fastevo.search.task import INFEASIBLE, Search, Task
-from fastevo.solvers.racing import LEAST_REPLICATES, Tally, compare, race, replicate
+from fastevo.search.task import INFEASIBLE, Search, Steps, Task
+from fastevo.solvers.racing import LEAST_REPLICATES, Tally, compare, finalists, race, replicate
 
-GROWTH = 0.2
-"""By how much the run grows from one assessment to the next."""
-LEAST_GAP = 200
-"""The evaluations between two, unless the run is younger than half of that."""
-FIRST_GAP = 10
-PATIENCE_GAPS = 4
-"""How many fit into the patience, at least."""
-PASSING_SHARE = 0.015
-"""The share of the gap that is spent on fresh evaluations, if the end is planned."""
-OPEN_SHARE = 0.04
-"""The same if the run may end at any moment."""
-OPEN_REPLICATES = 4
-FINAL_SHARE = 0.03
-"""The share of the whole run that the last estimate gets."""
-FINAL_REPLICATES = 10
-"""What it gets in any case, up to `SMALL_SHARE` of the run."""
-SMALL_SHARE = 0.1
-MOST_REPLICATES = 2000
+UPSET = 3.0
+"""By how many standard errors another point must beat one that a model recommends."""
 CONFIDENCE = 0.999
 """With which the true value must meet a target."""
 TARGET_REPLICATES = 10
 """The fewest evaluations that can show this."""
 TARGET_SHARE = 0.1
 """The most that one attempt to show it may take, as a share of the run so far."""
-UPSET = 3.0
-"""By how many standard errors another point must beat one that a search recommends."""
-LEADERS = 4
-"""How many of the best points in the log enter a race."""
-ELITE = 0.1
-"""The share of the log whose median point enters too."""
 DISTINCT = 0.5
 """Equal replicates show that there is no noise only if this share of all values is distinct."""
 
 
-class Effort(NamedTuple):
-    """Evaluations for picking the point, and for measuring it."""
-
-    race: int
-    fresh: int
-
-
 class Assessor(Contender):
-    """One turn picks the point, and the next measure it.
+    """A turn picks the point and measures it. With workers, further turns share the measuring.
 
     Args:
         without_noise: Is called the first time that the objective shows no noise.
@@ -75,16 +45,31 @@ class Assessor(Contender):
         self._scheduler, self._state = scheduler, scheduler.state
         self._without_noise: Callable[[], None] | None = without_noise
         self._next = self._state.nfev + float(FIRST_GAP)
-        self._ended_for: float | None = None  # the last evaluation that it has prepared for
-        self._closed_at: int | None = None
+        self._ended_for: float | None = None  # the `end` of the last final assessment
+        self._closed_at: int | None = None  # likewise, its `max_generations`
         self._tally: Tally | None = None
         self._wanted = self._asked = 0
-        self._final, self._bound = False, math.inf
+        self._picking = self._final = self._had_feasible = False
+        self._bound = math.inf  # from an earlier sample of the tally's point
         self._state.log.follow()
         self._state.assessed_at = self._final_due()
 
     def _closing(self) -> bool:
         return self._state.generations_done and self._closed_at != self._state.max_generations
+
+    def _final_due(self) -> float:
+        state = self._state
+        if state.end in (math.inf, self._ended_for):
+            return math.inf
+        effort = final_effort(state, state.end)
+        # While a race is out, the other workers use up the budget.
+        waiting = 2 * (state.workers - 1) if effort.race >= state.workers else 0
+        return state.end - sum(effort) - waiting
+
+    def _unsent(self) -> float:
+        """The points of the coming batch that need not go out before an assessment does."""
+        scheduler = self._scheduler
+        return 0 if self._state.workers == 1 else max(0, scheduler.coming - scheduler.sent - 1)
 
     def load(self) -> float:
         if self.turns or self._asked < self._wanted:
@@ -92,56 +77,28 @@ class Assessor(Contender):
         return -sys.float_info.max / 2 if self._closing() else math.inf
 
     def may_start(self) -> bool:
-        if self._asked < self._wanted:
-            return True
-        picking = self.turns and self._tally is None
-        return not picking and (not self.turns or self._scheduler.coming > self._final_due())
+        if self._picking:
+            return False
+        urgent = self._scheduler.sent >= self._final_due()
+        return self._asked < self._wanted or urgent or not self.turns
 
     def due(self) -> float:
-        if self.turns and self._tally is None:
+        state, final = self._state, self._final_due()
+        if self._ended_for == state.end:
             return math.inf
-        final = self._final_due()
-        if self._ended_for != self._state.end:
-            self._state.assessed_at = final
-        late = self._next + 2 * sum(self._passing_effort()) + self._state.workers > final
-        over = self._ended_for == self._state.end or self._state.generations_done
-        return final if late or over or self.turns else self._next
-
-    def _gap(self) -> float:
-        spent, patience = self._scheduler.sent, self._state.patience or math.inf
-        gap = min(max(GROWTH * spent, min(2 * spent, LEAST_GAP)), patience / PATIENCE_GAPS)
-        return max(gap, FIRST_GAP)
-
-    def _passing_effort(self) -> Effort:
-        state = self._state
-        if state.noiseless:
-            return Effort(0, LEAST_REPLICATES)
-        unplanned = state.open_ended or state.target > -math.inf
-        share, least = (OPEN_SHARE, OPEN_REPLICATES) if unplanned else (PASSING_SHARE, 2)
-        fresh = int(min(max(share * self._gap(), least), MOST_REPLICATES))
-        trusted = state.recommended is not None and not unplanned
-        return Effort(0 if trusted else 2 * fresh, fresh)
-
-    def _final_effort(self, total: float) -> Effort:
-        state = self._state
-        fresh = max(FINAL_SHARE * total, min(FINAL_REPLICATES, SMALL_SHARE * total))
-        fresh = min(fresh, MOST_REPLICATES, (state.patience or math.inf) / (2 * PATIENCE_GAPS))
-        if state.noiseless or fresh < LEAST_REPLICATES:
-            return Effort(0, int(min(LEAST_REPLICATES, total - 1)))
-        return Effort(int(fresh if state.recommended is not None else 2 * fresh), int(fresh))
-
-    def _final_due(self) -> float:
-        state = self._state
-        if state.end == math.inf or self._ended_for == state.end:
+        state.assessed_at, passing = final, self._next
+        if state.workers > 1 and state.best_score == math.inf:
             return math.inf
-        effort = self._final_effort(state.end)
-        # While a race is out, the other workers use up the budget.
-        waiting = 2 * (state.workers - 1) if effort.race >= state.workers else 0
-        return state.end - sum(effort) - waiting
+        if state.estimate and state.best_score < INFEASIBLE and not self._had_feasible:
+            passing = state.nfev
+        late = passing + 2 * sum(passing_effort(state)) + state.workers > final
+        return (final if late or state.generations_done or self.turns else passing) + self._unsent()
 
     def start(self, task: Task) -> Search:
         if self._asked == self._wanted:
-            yield from self._pick(task)
+            self._picking, self._tally = True, None
+            yield from self._pick(task, (yield from self._plan(task)))
+            self._picking = False
         if (tally := self._tally) is None or self._asked == self._wanted:
             return
         count = self._wanted - self._asked if task.state.workers == 1 else 1
@@ -150,30 +107,35 @@ class Assessor(Contender):
         if tally is self._tally:
             self._publish(task, tally)
 
-    def _pick(self, task: Task) -> Search:
+    def _plan(self, task: Task) -> Steps[Effort]:
         state, scheduler = self._state, self._scheduler
-        self._tally, self._bound, self._final = None, math.inf, True
-        coming, spare = scheduler.coming, state.end - scheduler.sent
-        if closing := self._closing():
-            self._closed_at, effort = state.max_generations, self._final_effort(state.nfev)
+        coming, self._final = scheduler.coming - self._unsent(), True
+        if self._closing():
+            self._closed_at, effort = state.max_generations, final_effort(state, state.nfev)
         elif coming > self._final_due():
-            self._ended_for, effort = state.end, self._final_effort(state.end)
-            state.assessed_at = scheduler.sent
-            if not state.log.count and spare > sum(effort) and state.workers == 1:
-                yield task.sample(int(spare - sum(effort)))  # no generation fits the budget
-            effort = effort._replace(race=max(effort.race, int(state.end - scheduler.sent) // 2))
+            self._ended_for, state.assessed_at = state.end, scheduler.sent
+            effort = final_effort(state, state.end)
+            spare = int(state.end - scheduler.sent) - sum(effort)
+            if spare > 0 and not state.log.count:
+                yield task.sample(spare)  # no generation fits the budget
+            elif spare > 0:
+                effort = effort._replace(race=effort.race + spare // 2)
         else:
-            self._final, effort = False, self._passing_effort()
-        self._next = max(coming, scheduler.sent) + sum(effort) + self._gap()
+            self._final, effort = False, passing_effort(state)
+        self._next = max(coming, scheduler.sent) + sum(effort) + gap(state)
+        return effort
+
+    def _pick(self, task: Task, effort: Effort) -> Search:
+        state, scheduler = self._state, self._scheduler
+        self._had_feasible, self._bound = state.best_score < INFEASIBLE, math.inf
         if state.best_score == math.inf or not effort.fresh:
             return
-        candidates = _candidates(task)
-        allowance = int(min(effort.race, state.end - scheduler.sent - effort.fresh))
-        rounds = math.inf if state.workers == 1 else allowance // state.workers and 1
+        points, end = finalists(task), state.end
+        allowance = int(min(effort.race, end - scheduler.sent - effort.fresh))
+        rounds = math.inf if state.workers == 1 else min(1, allowance // state.workers)
         errors = SIGNIFICANT if state.recommended is None or task.integer.all() else UPSET
-        x = candidates[(yield from race(task, candidates, allowance, errors, rounds))]
-        rest = self._final and not closing
-        self._measure(task, x, self._ended_for - scheduler.sent if rest else effort.fresh)
+        x = points[(yield from race(task, points, allowance, errors, rounds))]
+        self._measure(task, x, end - scheduler.sent if self._ended_for == end else effort.fresh)
 
     def _measure(self, task: Task, x: Floats, count: float) -> None:
         self._tally, self._asked = Tally(task, x), 0
@@ -184,32 +146,37 @@ class Assessor(Contender):
         # The last of an asynchronous run's evaluations may never come back.
         if not (complete or (self._final and tally.count >= LEAST_REPLICATES)):
             return
-        estimate = tally.estimate(self._bound)
+        estimate, own = tally.estimate(self._bound), math.inf
         if complete:
             self._look_for_noise(task, estimate)
-        bound = _upper_bound(estimate, state.noiseless) if complete else math.inf
+            own = estimate.value if state.noiseless else _upper_bound(estimate)
         if self._final or state.noiseless:
-            estimate = tally.estimate(min(bound, self._bound))
-        held = state.estimate
-        if estimate.defect <= (sys.float_info.max if held is None else held.defect):
+            estimate = tally.estimate(min(own, self._bound))
+        if estimate.defect <= (state.estimate.defect if state.estimate else sys.float_info.max):
             state.estimate = estimate
-        if not complete or self._final or estimate.defect or estimate.value > state.target:
-            return
-        # Stopping at the first sample that passes would favour the lucky, so one more is drawn.
-        if bound <= state.target < estimate.bound:
+        promising = not estimate.defect and estimate.value <= state.target < estimate.bound
+        if promising and not self._final:
+            self._confirm(task, tally, own)
+
+    def _confirm(self, task: Task, tally: Tally, bound: float) -> None:
+        """Draws ever larger samples until one shows that the target is met, and then one more.
+
+        To report the very sample that passed would favour the lucky.
+        """
+        more = max(2 * tally.count, TARGET_REPLICATES)
+        if bound <= self._state.target:
             self._bound = bound
             self._measure(task, tally.x, tally.count)
-        elif (more := max(2 * tally.count, TARGET_REPLICATES)) <= max(
-            TARGET_SHARE * state.nfev, TARGET_REPLICATES
-        ) and estimate.bound > state.target:
+        elif more <= max(TARGET_SHARE * self._state.nfev, TARGET_REPLICATES):
             self._measure(task, tally.x, more)
 
     def _look_for_noise(self, task: Task, estimate: Estimate) -> None:
-        state, scores = self._state, self._state.log.scores
+        state = self._state
         if state.best_score < INFEASIBLE and np.array_equal(estimate.x, state.best_x):
             compare(task, estimate.values, state.best_score)
         if state.roughness.random or state.noiseless or len(estimate.values) < LEAST_REPLICATES:
             return
+        scores = state.log.scores
         if len(np.unique(scores)) > DISTINCT * len(scores) and len(scores) >= FIRST_GAP:
             state.noiseless = True
             if self._without_noise is not None:
@@ -217,32 +184,7 @@ class Assessor(Contender):
             self._without_noise = None
 
 
-def _upper_bound(estimate: Estimate, noiseless: bool) -> float:
-    if noiseless:
-        return estimate.value
+def _upper_bound(estimate: Estimate) -> float:
     if len(estimate.values) < TARGET_REPLICATES:
         return math.inf
     return estimate.value + float(stdtrit(len(estimate.values) - 1, CONFIDENCE)) * estimate.error
-
-
-def _candidates(task: Task) -> list[Floats]:
-    """The points that may be the best, the likeliest first."""
-    state, log = task.state, task.state.log
-    if state.noiseless:
-        return [state.best_x]
-    points, groups, counts = np.unique(log.points, axis=0, return_inverse=True, return_counts=True)
-    shares = log.scores.argsort(kind="stable").argsort() / len(log)
-    merits = (np.bincount(groups.ravel(), shares) + ELITE) / counts
-    ordered = points[merits.argsort(kind="stable")]
-    elite = ordered[: math.ceil(ELITE * len(ordered))]
-    middle = np.where(task.domain.unordered, ordered[0], np.median(elite, axis=0))
-    middle = snap(Task(task.domain, state, task.random), middle[None])[0]
-    earlier = None if state.estimate is None else state.estimate.x
-    guess = state.x0[state.x0_scores.argmin()] if len(state.x0) else None
-    if state.recommended is not None:
-        every = [state.recommended, guess, ordered[0], state.best_x, earlier]
-    elif state.constrained or task.integer.all():
-        every = [ordered[0], earlier, middle, *ordered[1:LEADERS], guess, state.best_x]
-    else:
-        every = [middle, earlier, *ordered[:LEADERS], guess, state.best_x]
-    return list({x.tobytes(): x for x in every if x is not None}.values())

@@ -8,6 +8,7 @@ from fastevo.algorithms import registry
 from fastevo.algorithms.published import Published
 from fastevo.run.arguments import Setup
 from fastevo.run.assessment import Assessor
+from fastevo.run.assessment_effort import is_open
 from fastevo.run.polish_schedule import Polish
 from fastevo.run.resampling import Resampler
 from fastevo.search.scheduler import Contender, Scheduler
@@ -44,8 +45,7 @@ class NoisyPolish(Contender):
         """The end of the next stage."""
         state, budget = self._state, self._state.max_evals or math.inf
         first = min(FIRST_STAGE * self._scheduler.task.dim, (state.patience or math.inf) / 2)
-        unplanned = state.open_ended or state.target > -math.inf
-        end = max(GROWTH * self._until, first) if unplanned else math.inf
+        end = max(GROWTH * self._until, first) if is_open(state) else math.inf
         return budget if GROWTH * end > budget else end
 
     def _active(self) -> bool:

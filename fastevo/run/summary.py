@@ -123,5 +123,6 @@ def summarise(run: Run, searches: bool = True) -> Result | Optima:
     if residuals is not None:
         shared["residuals"] = residuals.copy()
     if setup.noisy:
-        shared["fun_error"] = math.nan if estimate is None else estimate.error
+        error = math.nan if estimate is None else estimate.error
+        shared["fun_error"] = 0.0 if run.state.noiseless else error
     return Result(x=x, fun=fun, params=variables.params(x) if variables.names else None, **shared)

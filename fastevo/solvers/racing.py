@@ -7,10 +7,17 @@ import numpy as np
 
 from fastevo._typing import Floats
 from fastevo.search import noise
+from fastevo.search.integers import rounded
 from fastevo.search.noise import Estimate
-from fastevo.search.task import Steps, Task
+from fastevo.search.task import INFEASIBLE, Steps, Task
 
 LEAST_REPLICATES = 2
+LEADERS = 4
+"""How many of the best points in the log are finalists."""
+ELITE = 0.1
+"""The share of the log whose median point is one too."""
+FEW = 100
+"""The best of fewer points than this are too far apart for their median to be the favourite."""
 
 
 class Tally:
@@ -102,3 +109,26 @@ def race(
     else:
         upset = noise.clearly_lower(rival.values, held.values, errors)
     return tallies.index(rivals[0]) if upset else 0
+
+
+def finalists(task: Task) -> list[Floats]:
+    """The points that may be the best of the run, the likeliest first."""
+    state, log = task.state, task.state.log
+    if state.noiseless:
+        return [state.best_x]
+    points, groups, counts = np.unique(log.points, axis=0, return_inverse=True, return_counts=True)
+    ranks = log.scores.argsort(kind="stable").argsort() / len(log) + (log.scores >= INFEASIBLE)
+    # Of two points that rank alike, the one that was evaluated more often is the surer.
+    merits = (np.bincount(groups.ravel(), ranks) + ELITE) / counts
+    ordered = points[merits.argsort(kind="stable")]
+    middle = np.median(ordered[: math.ceil(ELITE * len(ordered))], axis=0)
+    middle = rounded(task.domain, np.where(task.domain.unordered, ordered[0], middle)[None])[0]
+    earlier = None if state.estimate is None else state.estimate.x
+    guess = state.x0[state.x0_scores.argmin()] if len(state.x0) else None
+    if state.recommended is not None:
+        every = [state.recommended, guess, ordered[0], state.best_x, earlier]
+    elif state.constrained or task.integer.all() or len(points) < FEW:
+        every = [ordered[0], earlier, middle, guess, *ordered[1:LEADERS], state.best_x]
+    else:
+        every = [middle, earlier, ordered[0], guess, *ordered[1:LEADERS], state.best_x]
+    return list({x.tobytes(): x for x in every if x is not None}.values())
