@@ -34,7 +34,7 @@ class Assessor(Contender):
     """A turn picks the point and measures it. With workers, further turns share the measuring.
 
     Args:
-        without_noise: Is called the first time that the objective shows no noise.
+        without_noise: Is called once, if the objective shows no noise.
     """
 
     name = "assessment"
@@ -43,7 +43,7 @@ class Assessor(Contender):
     def __init__(self, scheduler: Scheduler, without_noise: Callable[[], None]) -> None:
         super().__init__()
         self._scheduler, self._state = scheduler, scheduler.state
-        self._without_noise: Callable[[], None] | None = without_noise
+        self._without_noise = without_noise
         self._next = self._state.nfev + float(FIRST_GAP)
         self._ended_for: float | None = None  # the `end` of the last final assessment
         self._closed_at: int | None = None  # likewise, its `max_generations`
@@ -135,6 +135,8 @@ class Assessor(Contender):
         rounds = math.inf if state.workers == 1 else min(1, allowance // state.workers)
         errors = SIGNIFICANT if state.recommended is None or task.integer.all() else UPSET
         x = points[(yield from race(task, points, allowance, errors, rounds))]
+        if state.recommended is not None:
+            state.recommended = x
         self._measure(task, x, end - scheduler.sent if self._ended_for == end else effort.fresh)
 
     def _measure(self, task: Task, x: Floats, count: float) -> None:
@@ -178,10 +180,8 @@ class Assessor(Contender):
             return
         scores = state.log.scores
         if len(np.unique(scores)) > DISTINCT * len(scores) and len(scores) >= FIRST_GAP:
-            state.noiseless = True
-            if self._without_noise is not None:
-                self._without_noise()
-            self._without_noise = None
+            state.seemed_noiseless = True
+            self._without_noise()
 
 
 def _upper_bound(estimate: Estimate) -> float:

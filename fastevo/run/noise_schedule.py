@@ -15,6 +15,7 @@ from fastevo.search.scheduler import Contender, Scheduler
 from fastevo.search.settings import PublishedSettings
 from fastevo.search.task import Search, Steps, Task
 from fastevo.solvers.noisy_es.strategy import NoisyStrategy, default_size
+from fastevo.solvers.racing import finalists, race
 
 SHARE = 0.4
 """The share of the run that the polish takes."""
@@ -22,6 +23,8 @@ FIRST_STAGE = 200
 """Evaluations a variable after which an open-ended run has polished once."""
 GROWTH = 2.0
 """By how much such a run grows from one polish to the next."""
+RACE = 0.05
+"""The share of its evaluations with which it picks where to start."""
 SIGMA = 0.05
 """The first standard deviations of the polish, as a share of the box."""
 NEARBY = 3.0
@@ -53,7 +56,9 @@ class NoisyPolish(Contender):
         return self._scheduler.sent < self._until and not done and not self._state.noiseless
 
     def _closing(self) -> bool:
-        return self._state.generations_done and self._closed_at != self._state.max_generations
+        state = self._state
+        valued = state.best_score < math.inf
+        return valued and state.generations_done and self._closed_at != state.max_generations
 
     def load(self) -> float:
         return -sys.float_info.max if self.turns or self._active() or self._closing() else math.inf
@@ -71,20 +76,19 @@ class NoisyPolish(Contender):
         state = self._state
         if self._closing():
             self._closed_at, self._until = state.max_generations, state.nfev / (1 - SHARE)
-            self._resume(task)
+            yield from self._resume(task)
         elif self._scheduler.coming > self.due():
             self._until = self._stage()
-            self._resume(task)
+            yield from self._resume(task)
         if self._strategy is not None and self._active():
             strategy = self._strategy
             yield from strategy.generation(task)
-            state.recommended = strategy.x
-        if not self._active() and self._until < state.end and not state.generations_done:
-            state.recommended = None
+            state.recommended = state.recommended if strategy.x is None else strategy.x
 
-    def _resume(self, task: Task) -> None:
-        state, strategy = self._state, self._strategy
-        x = state.best_x if state.estimate is None else state.estimate.x
+    def _resume(self, task: Task) -> Search:
+        state, strategy, points = self._state, self._strategy, finalists(task)
+        allowance = int(RACE * min(self._until - state.nfev, state.until_assessed))
+        x = points[(yield from race(task, points, allowance, most_rounds=state.workers == 1))]
         if strategy is None or strategy.finished or strategy.distance(x) > NEARBY:
             task.focus(0, x)
             self._strategy = NoisyStrategy(task, x, SIGMA, default_size(task.dim))

@@ -41,7 +41,7 @@ class RunState:
         recommended: The point that a search takes for the best, if it has an opinion.
         estimate: What the run returns, in place of the luckiest draw.
         assessed_at: The count of evaluations at which the last estimate must begin.
-        noiseless: Whether replicates have all been equal, so that the usual searches run.
+        seemed_noiseless: Whether the first replicates were all equal.
     """
 
     def __init__(self, domain: Domain) -> None:
@@ -68,12 +68,17 @@ class RunState:
         self.notes: list[str] = []
         self.recommended: Floats | None = None
         self.estimate: Estimate | None = None
-        self.assessed_at, self.noiseless = math.inf, False
+        self.assessed_at, self.seemed_noiseless = math.inf, False
 
     @property
     def remaining(self) -> float:
         """How many more evaluations `max_evals` allows."""
         return math.inf if self.max_evals is None else self.max_evals - self.nfev - self.under_way
+
+    @property
+    def noiseless(self) -> bool:
+        """Whether a noisy run has seen no noise, so that the usual searches run."""
+        return self.seemed_noiseless and not self.roughness.random
 
     @property
     def until_assessed(self) -> float:

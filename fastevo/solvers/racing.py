@@ -65,9 +65,8 @@ class Tally:
 
 def compare(task: Task, values: Floats, again: Floats | float) -> None:
     """Tells the run if the same points have given other values."""
-    state = task.state
-    if not state.roughness.random and noise.differ(values, again):
-        state.roughness.random, state.noiseless = True, False
+    roughness = task.state.roughness
+    roughness.random = roughness.random or noise.differ(values, again)
 
 
 def replicate(task: Task, tallies: Sequence[Tally], count: int) -> Steps[None]:

@@ -268,3 +268,26 @@ def test_a_plain_run_says_that_it_met_noise_and_keeps_its_draw(method):
 def test_two_values_of_a_starting_point_are_enough_to_say_so():
     result = fastevo.minimize(Noisy(), BOX, x0=[CENTRE, CENTRE], max_evals=2)
     assert "noisy=True would help" in result.message
+
+
+def test_a_method_is_sent_means_once_its_points_differ_by_noise_alone():
+    fun = Noisy()
+    result = solve(fun, method=fastevo.IRCGA(population=20), polish=False, max_evals=6000)
+    early, late = (
+        len(np.unique(each, axis=0)) for each in (fun.points[:300], fun.points[-1300:-1000])
+    )
+    assert early > 3 * late
+    assert result.population_fun.min() > min(fun.values) / 1.5
+
+
+def test_a_guess_that_beats_the_search_is_returned():
+    def needle(x):
+        return bowl(x) - 40 * np.array_equal(x, [4, 4, 4]) - 30 * (np.abs(x - 4).max() < 1e-9)
+
+    assert solve(Noisy(needle), x0=[4, 4, 4], max_evals=200).x.tolist() == [4, 4, 4]
+
+
+@pytest.mark.parametrize("bounds", [None, [(-1e7, 1e7)] * 3])
+def test_an_open_or_wide_box_is_searched_from_the_guess(bounds):
+    result = solve(Noisy(lambda x: bowl(x / 20)), bounds, x0=[3, 3, 3], max_evals=600)
+    assert bowl(result.x / 20) < SD

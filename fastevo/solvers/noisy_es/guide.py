@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastevo._typing import Flags, Floats
-from fastevo.search.integers import snap
+from fastevo.search.integers import rounded
 from fastevo.search.task import Task
 from fastevo.solvers.noisy_es import surface
 from fastevo.solvers.noisy_es.floor import Floor
@@ -46,7 +46,6 @@ class Rows(NamedTuple):
 class Guide:
     """
     Args:
-        task: Its box is the whole domain.
         at: The variables of the distribution.
 
     Attributes:
@@ -101,7 +100,7 @@ class Guide:
         z = self._whitened(rows.points)
         near, nearness = surface.neighbourhood(z, window)
         rows = rows.at(near)
-        finite, snapped = np.isfinite(rows.values), snap(self._task, rows.points.copy())
+        finite, snapped = np.isfinite(rows.values), rounded(self._task.domain, rows.points)
         if not finite.any():
             return None
         effects = self._options.effects(snapped)
@@ -111,14 +110,14 @@ class Guide:
         return Surface(z[near], effects, rows.values, nearness, self._floor.deviation)
 
     def _step(self, model: Surface) -> Step | None:
-        task, axes, origin = self._task, self._gaussian.axes, np.zeros(len(self._origin))
+        domain, axes, origin = self._task.domain, self._gaussian.axes, np.zeros(len(self._origin))
         gradient, hessian, uncertainty = (
             model.gradient(origin),
             model.hessian(),
             model.uncertainty(),
         )
         rows = [axes.T, -axes.T]
-        limits = [task.high[self._at] - self._origin, self._origin - task.low[self._at]]
+        limits = [domain.high[self._at] - self._origin, self._origin - domain.low[self._at]]
         if self.limits is not None:
             own_rows, own_limits = self.limits.linearised(origin)
             rows, limits = [own_rows, *rows], [own_limits, *limits]
@@ -152,11 +151,11 @@ class Guide:
 
         `constraints` are their values there, if it has been evaluated.
         """
-        task, x = self._task, x.copy()
-        free = self._at & ~task.integer
+        domain, x = self._task.domain, x.copy()
+        free = self._at & ~domain.integer
         if self.limits is not None and free.any():
             scales = self._gaussian.deviations[free[self._at]]
             moves = scales[:, None] * self._whitening[free[self._at]]
-            room = (task.low - x)[free] / scales, (task.high - x)[free] / scales
+            room = (domain.low - x)[free] / scales, (domain.high - x)[free] / scales
             x[free] += scales * self.limits.correction(self._whitened(x), constraints, moves, *room)
         return x

@@ -7,7 +7,7 @@ import numpy as np
 
 from fastevo._typing import Flags, Floats
 from fastevo.search.domain import Domain
-from fastevo.search.integers import snap
+from fastevo.search.integers import rounded
 from fastevo.search.task import Steps, Task
 from fastevo.solvers import cma_es
 from fastevo.solvers.noisy_es.floor import Floor
@@ -60,7 +60,7 @@ class NoisyStrategy:
 
     def __init__(self, task: Task, mean: Floats, sigma: float, size: int) -> None:
         domain, state = task.domain, task.state
-        self._whole, self._size = Task(domain, state, task.random), size
+        self._domain, self._size = domain, size
         # If all variables are choices, the Gaussian runs idle.
         self._at = at = ~domain.unordered | domain.unordered.all()
         box = Domain.of_box(task.low[at], task.high[at])
@@ -70,8 +70,8 @@ class NoisyStrategy:
         self._bounds, self._plane = (domain.low[at], domain.high[at]), _plane(domain, at)
         self._confine(task, mean)
         self._options, self._floor = Options(task), Floor(task.dim)
-        self._guide = Guide(self._whole, at, self._gaussian, self._options, self._floor)
-        self._trial, self._violation, self._flat = self._snapped(mean), math.inf, 0
+        self._guide = Guide(task, at, self._gaussian, self._options, self._floor)
+        self._trial, self._violation, self._flat = rounded(domain, mean), math.inf, 0
         self.x: Floats | None = None
         self.spent, self.finished = 0, False
 
@@ -113,7 +113,7 @@ class NoisyStrategy:
         if guide.limits is not None:
             guide.limits.observe(pair.constraints)
         keys, radius = self._keys(drawn, samples), gaussian.log_radius
-        self._options.learn(snap(self._whole, samples.points.copy()), ranks(keys))
+        self._options.learn(rounded(task.domain, samples.points), ranks(keys))
         gaussian.learn(drawn, keys.argsort(kind="stable"))
         if floor.reached:
             gaussian.sigma *= math.exp(max(radius - gaussian.log_radius, 0))
@@ -137,7 +137,7 @@ class NoisyStrategy:
     def _keys(self, drawn: Floats, samples: Rows) -> Floats:
         """What to select by: the rank of the Lagrangian, plus a penalty for lying outside."""
         moved = (drawn - samples.points[:, self._at]) / self._gaussian.deviations
-        outside = moved**2 @ ~self._whole.domain.unordered[self._at]
+        outside = moved**2 @ ~self._domain.unordered[self._at]
         values, finite = samples.values.copy(), np.isfinite(samples.values)
         if self._guide.limits is not None and finite.any():
             costs, distances = self._guide.limits.penalties(samples.constraints[finite])
@@ -160,13 +160,10 @@ class NoisyStrategy:
             x = tally.x.copy()
             x[self._at] = self._gaussian.mean if aim is None else aim
             self._options.recommend(x)
-            x = x if aim is None else self._guide.corrected(self._snapped(x), None)
-        self._trial = self._snapped(x) if np.isfinite(x).all() else tally.x
+            x = x if aim is None else self._guide.corrected(rounded(self._domain, x), None)
+        self._trial = rounded(self._domain, x) if np.isfinite(x).all() else tally.x
         if not defect:
             self.x = tally.x if task.state.constrained else self._trial
-
-    def _snapped(self, x: Floats) -> Floats:
-        return snap(self._whole, x[None].copy())[0]
 
 
 def _plane(domain: Domain, at: Flags) -> tuple[Floats, Floats] | None:
