@@ -41,15 +41,19 @@ class NoisyPolish(Contender):
         super().__init__()
         self._scheduler, self._state = scheduler, scheduler.state
         self._strategy: NoisyStrategy | None = None
-        self._until = 0.0  # the end of the last stage that it has begun
+        self._until = 0.0  # the end of the last spell that it has begun
         self._closed_at: int | None = None
 
-    def _stage(self) -> float:
-        """The end of the next stage."""
+    def _next_spell(self) -> tuple[float, float]:
+        """When it is next to begin and end: late in a stage, or before the patience runs out."""
         state, budget = self._state, self._state.max_evals or math.inf
-        first = min(FIRST_STAGE * self._scheduler.task.dim, (state.patience or math.inf) / 2)
-        end = max(GROWTH * self._until, first) if is_open(state) else math.inf
-        return budget if GROWTH * end > budget else end
+        stage = max(GROWTH * self._until, FIRST_STAGE * self._scheduler.task.dim)
+        if not is_open(state) or GROWTH * stage > budget:
+            stage = budget
+        spells = [((1 - SHARE) * stage, stage)]
+        if state.patience:
+            spells.append((state.end - state.patience / 2, state.end))
+        return min((each for each in spells if each[1] > self._until), default=(math.inf, math.inf))
 
     def _active(self) -> bool:
         done = self._strategy is not None and self._strategy.finished
@@ -67,10 +71,9 @@ class NoisyPolish(Contender):
         return True
 
     def due(self) -> float:
-        stage, state = self._stage(), self._state
-        if stage <= self._until or state.noiseless or state.best_score == math.inf:
-            return math.inf
-        return (1 - SHARE) * stage if state.until_assessed > 0 else math.inf
+        state = self._state
+        idle = state.noiseless or state.best_score == math.inf or state.until_assessed <= 0
+        return math.inf if idle else self._next_spell()[0]
 
     def start(self, task: Task) -> Search:
         state = self._state
@@ -78,7 +81,7 @@ class NoisyPolish(Contender):
             self._closed_at, self._until = state.max_generations, state.nfev / (1 - SHARE)
             yield from self._resume(task)
         elif self._scheduler.coming > self.due():
-            self._until = self._stage()
+            self._until = self._next_spell()[1]
             yield from self._resume(task)
         if self._strategy is not None and self._active():
             strategy = self._strategy
@@ -108,8 +111,8 @@ def schedule(scheduler: Scheduler, setup: Setup) -> None:
         own = isinstance(scheduler.starting, Published)
         return Resampler(task).averaged(steps) if own else steps
 
-    scheduler.add(Assessor(scheduler, without_noise))
     if published:
         scheduler.filters.append(resampled)
         if setup.polish:
             scheduler.add(NoisyPolish(scheduler))
+    scheduler.add(Assessor(scheduler, without_noise))

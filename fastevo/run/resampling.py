@@ -22,8 +22,9 @@ GROWTH = 1.5
 MOST_REPLICATES = 32
 GENERATIONS = 20
 """A batch takes at most one part in so many of the run so far, unless it has no replicates."""
-NORMAL_RANGE = 1.28
-"""From the first decile to the median, in standard deviations."""
+QUANTILES = 0.05, 0.25
+NORMAL_RANGE = 0.97
+"""The better points' differences are measured between these, in standard deviations."""
 
 
 class Resampler:
@@ -76,9 +77,9 @@ class Resampler:
         return means, measured
 
     def _review(self, count: int) -> None:
-        low, middle = np.quantile(self._means, [0.1, 0.5])
+        low, high = np.quantile(self._means, QUANTILES)
         error = noise.scatter(np.array(self._differences)) / math.sqrt(count)
-        drowned = middle - low < SIGNAL * NORMAL_RANGE * error
+        drowned = high - low < SIGNAL * NORMAL_RANGE * error
         wanted = self._replicates * GROWTH if drowned else self._replicates / GROWTH
         self._replicates = min(max(wanted, 1), GROWTH * count + 1, MOST_REPLICATES)
         self._means, self._differences = [], []

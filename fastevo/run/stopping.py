@@ -19,12 +19,12 @@ class Gains:
     Small gains add up, as each is measured from the last that counted.
 
     Attributes:
-        at: The count of evaluations then.
+        at, score: The count of evaluations then, and the best score.
     """
 
     def __init__(self, setup: Setup, state: RunState, incumbent: Incumbent) -> None:
         self._state, self._incumbent, self._noisy = state, incumbent, setup.noisy
-        self.at, self._score = setup.spent, math.inf
+        self.at, self.score = setup.spent, math.inf
         self._first_value: float | None = None
         self._estimate: Estimate | None = None
         self._judged: Estimate | None = None
@@ -43,13 +43,13 @@ class Gains:
         return min(SMALLEST_GAIN * (self._first_value - value), INFEASIBLE)
 
     def _judge_score(self, score: float) -> None:
-        if not score < self._score:
+        if not score < self.score:
             return
         least = 0.0
         if score < INFEASIBLE:
             least = max(self._state.roughness.level(score), self._least(score))
-        if self._score - score > least:
-            self.at, self._score = self._incumbent.best.rank[3] + 1, score
+        if self.score - score > least:
+            self.at, self.score = self._incumbent.best.rank[3] + 1, score
 
     def _judge_estimate(self, estimate: Estimate) -> None:
         held, self._judged = self._estimate, estimate
@@ -66,6 +66,7 @@ class StopRules:
     """
     Attributes:
         evaluations: The count at which the run ends, unless a gain renews its patience first.
+            The patience also waits for the polish to finish with the last gain.
         target: The score that ends it.
     """
 
@@ -84,8 +85,11 @@ class StopRules:
         self._renew()
 
     def _renew(self) -> None:
-        self.evaluations = min(self._budget, self._gains.at + (self.rules.patience or math.inf))
-        self._state.end = self.evaluations
+        state, setup = self._state, self._setup
+        state.end = min(self._budget, self._gains.at + (self.rules.patience or math.inf))
+        polishes = setup.polish and not setup.noisy and setup.optima is None
+        unpolished = polishes and self._gains.score < state.polished
+        self.evaluations = self._budget if unpolished else state.end
 
     @property
     def on_target(self) -> bool:

@@ -159,7 +159,7 @@ class Scheduler:
         for contender in self.contenders:
             wakes = self.coming > contender.due() and contender.may_start()
             if wakes and (urgent := self._begin(contender)):
-                turn = self._grant(urgent)
+                turn, self.coming = self._grant(urgent), self.sent + len(urgent.points)
             due = min(due, contender.due())
         self._current, self._review = turn, min(self._quantum_end, due)
         return turn

@@ -271,18 +271,16 @@ def test_two_values_of_a_starting_point_are_enough_to_say_so():
 
 
 def test_a_method_is_sent_means_once_its_points_differ_by_noise_alone():
-    fun = Noisy()
-    result = solve(fun, method=fastevo.IRCGA(population=20), polish=False, max_evals=6000)
-    early, late = (
-        len(np.unique(each, axis=0)) for each in (fun.points[:300], fun.points[-1300:-1000])
-    )
-    assert early > 3 * late
+    fun = Noisy(lambda x: 0.0)
+    result = solve(fun, method=fastevo.IRCGA(population=20), polish=False, max_evals=5000)
+    assert len(np.unique(fun.points[:200], axis=0)) > 120
+    assert len(np.unique(fun.points[-2500:-500], axis=0)) < 1200
     assert result.population_fun.min() > min(fun.values) / 1.5
 
 
 def test_a_guess_that_beats_the_search_is_returned():
     def needle(x):
-        return bowl(x) - 40 * np.array_equal(x, [4, 4, 4]) - 30 * (np.abs(x - 4).max() < 1e-9)
+        return bowl(x) - 70 * np.array_equal(x, [4, 4, 4])
 
     assert solve(Noisy(needle), x0=[4, 4, 4], max_evals=200).x.tolist() == [4, 4, 4]
 

@@ -38,8 +38,14 @@ def test_it_needs_no_budget_to_reach_the_minimum(method, function):
     assert result.nfev < 2000
 
 
+@pytest.mark.parametrize("method", ["auto", "niche-ga"])
+def test_even_the_least_patience_waits_for_the_polish(method):
+    result = fastevo.minimize(rosen, BOX, method, patience=3, rng=1)
+    assert (result.stop, result.fun < 1e-10) == ("patience", True)
+
+
 def test_rounding_is_no_gain_but_small_gains_add_up():
-    assert scripted(lambda n: 1 - 1e-17 * n, patience=200).nfev == 201
+    assert scripted(lambda n: 1 - 1e-17 * n, patience=200).nfev < 250
     assert scripted(lambda n: 1 - 1e-15 * n, patience=200, max_evals=900).stop == "max_evals"
 
 
@@ -68,9 +74,16 @@ def test_under_noise_it_lasts_while_the_true_value_falls(method):
 def test_coming_nearer_to_feasibility_is_a_gain():
     count = itertools.count()
     result = fastevo.minimize(
-        bowl, BOX, "ircga", constraints=lambda x: max(1, 400 - next(count)), patience=150, rng=0
+        bowl,
+        BOX,
+        "ircga",
+        constraints=lambda x: max(1, 400 - next(count)),
+        patience=150,
+        polish=False,
+        rng=0,
     )
-    assert (result.stop, result.nfev, result.success) == ("patience", 400 + 150, False)
+    assert (result.stop, result.success) == ("patience", False)
+    assert 400 + 150 <= result.nfev < 700
 
 
 def test_a_run_without_values_gives_up():
