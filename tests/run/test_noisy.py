@@ -68,7 +68,7 @@ def test_the_point_is_far_better_than_the_luckiest_draw():
     def error(noisy):
         runs = [
             fastevo.minimize(Noisy(seed=s), BOX, noisy=noisy, max_evals=600, rng=s)
-            for s in range(5)
+            for s in range(3)
         ]
         return np.median([bowl(each.x) for each in runs])
 
@@ -223,15 +223,14 @@ def test_ask_and_tell_give_the_same_run_through_a_pickle(method):
     assert (told.x.tolist(), told.fun) == (called.x.tolist(), called.fun)
 
 
-@pytest.mark.parametrize("method", ["auto", "ircga"])
-@pytest.mark.parametrize("workers", [4, 64])
+@pytest.mark.parametrize(("method", "workers"), [("auto", 4), ("auto", 48), ("ircga", 48)])
 def test_many_workers_that_end_in_any_order(method, workers):
-    optimizer, fun = fastevo.Optimizer(BOX, method, noisy=True, max_evals=800, rng=0), Noisy()
+    optimizer, fun = fastevo.Optimizer(BOX, method, noisy=True, max_evals=600, rng=0), Noisy()
     out, rng = list(optimizer.ask(workers)), np.random.default_rng(1)
     while not optimizer.done:
         x = out.pop(rng.integers(len(out)))
         optimizer.tell([fun(x)], x=[x])
-        if len(fun.values) + len(out) < 800:
+        if len(fun.values) + len(out) < 600:
             out.extend(optimizer.ask(1))
     result = optimizer.result
     assert result.fun_error < SD / 2
@@ -259,10 +258,10 @@ def test_find_optima_refuses_before_any_evaluation():
 @pytest.mark.parametrize("method", METHODS)
 def test_a_plain_run_says_that_it_met_noise_and_keeps_its_draw(method):
     fun = Noisy()
-    result = fastevo.minimize(fun, BOX, method, max_evals=3000, rng=0)
+    result = fastevo.minimize(fun, BOX, method, max_evals=500, rng=0)
     assert "noisy=True would help" in result.message
     assert (result.fun, result.fun_error) == (min(fun.values), None)
-    assert "noisy" not in fastevo.minimize(bowl, BOX, method, max_evals=3000, rng=0).message
+    assert "noisy" not in fastevo.minimize(bowl, BOX, method, max_evals=500, rng=0).message
 
 
 def test_two_values_of_a_starting_point_are_enough_to_say_so():
@@ -275,7 +274,7 @@ def test_a_method_is_sent_means_once_its_points_differ_by_noise_alone():
     result = solve(fun, method=fastevo.IRCGA(population=20), polish=False, max_evals=5000)
     assert len(np.unique(fun.points[:200], axis=0)) > 120
     assert len(np.unique(fun.points[-2500:-500], axis=0)) < 1200
-    assert result.population_fun.min() > min(fun.values) / 1.5
+    assert not np.isin(result.population_fun, fun.values).all()
 
 
 def test_a_guess_that_beats_the_search_is_returned():

@@ -45,8 +45,11 @@ def test_even_the_least_patience_waits_for_the_polish(method):
 
 
 def test_rounding_is_no_gain_but_small_gains_add_up():
-    assert scripted(lambda n: 1 - 1e-17 * n, patience=200).nfev < 250
-    assert scripted(lambda n: 1 - 1e-15 * n, patience=200, max_evals=900).stop == "max_evals"
+    assert scripted(lambda n: 1 - 1e-17 * n, method="ircga", patience=200, polish=False).nfev < 250
+    creeping = scripted(
+        lambda n: 1 - 1e-15 * n, method="ircga", patience=200, max_evals=900, polish=False
+    )
+    assert creeping.stop == "max_evals"
 
 
 @pytest.mark.parametrize("method", ["auto", "ircga"])
