@@ -14,7 +14,7 @@ from fastevo.benchmark.rows import Row, TableError
 from fastevo.benchmark.table import Table
 from fastevo.benchmark.trial import Conditions, Trial
 from fastevo.benchmark.writing import TableFile
-from fastevo.evaluation.pools import read_workers
+from fastevo.evaluation.workers.pools import read_workers
 from fastevo.run.arguments import Rules
 from fastevo.run.progress import Bar
 

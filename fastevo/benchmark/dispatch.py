@@ -17,8 +17,8 @@ from typing import Any, NamedTuple
 from fastevo.benchmark import threads
 from fastevo.benchmark.rows import Row
 from fastevo.benchmark.trial import Trial
-from fastevo.evaluation import pools
 from fastevo.evaluation.failures import WorkerDiedError
+from fastevo.evaluation.workers import pools
 
 _WORTH_A_TASK = 0.05  # seconds: quicker runs travel together
 _PATIENCE = 0.25  # seconds between looks at the progress bar and at Ctrl-C
@@ -86,7 +86,7 @@ def _in_this_process(jobs: deque[Job]) -> Iterator[list[Row]]:
 
 
 def _in_processes(jobs: deque[Job], count: int) -> Iterator[list[Row]]:
-    from fastevo.evaluation.process_pool import ProcessPool
+    from fastevo.evaluation.workers.process_pool import ProcessPool
 
     for job in jobs:
         job.parcel.packed  # noqa: B018 (what cannot be sent is refused before the first run)

@@ -14,7 +14,7 @@ def dispatcher_for(
     if type(workers) is int and workers == 1 and timeout is None and program is None:
         return Serial(evaluator, recorded)
 
-    from fastevo.evaluation import parallel, pools
+    from fastevo.evaluation.workers import parallel, pools
 
     workers = pools.read_workers(workers)
     if program is not None:  # which is killed from wherever it was started
@@ -30,7 +30,7 @@ def dispatcher_for(
             )
         if pools.dask_client(workers) is None:
             return parallel.Parallel(*shared, workers)
-        from fastevo.evaluation.cluster import OnDask
+        from fastevo.evaluation.workers.cluster import OnDask
 
         return OnDask(*shared, workers)
     if timeout is None and workers == 1 and program is None:

@@ -10,7 +10,7 @@ import textwrap
 import time
 
 from fastevo.evaluation.failures import ProgramError, timed_out
-from fastevo.evaluation.launcher import Job, Launcher, how_it_ended, launching
+from fastevo.evaluation.workers.launcher import Job, Launcher, how_it_ended, launching
 
 _KEPT_BYTES = 2**22  # of each stream's end; a line of 100,000 residuals fits
 _QUOTED_LINES, _QUOTED_CHARACTERS = 10, 1500

@@ -15,10 +15,10 @@ from typing import Any, NamedTuple
 from fastevo._typing import Floats
 from fastevo.evaluation.evaluator import Evaluator
 from fastevo.evaluation.failures import Portable
-from fastevo.evaluation.generators import Streams
 from fastevo.evaluation.outcome import Outcome
-from fastevo.evaluation.packing import pack, unpack
-from fastevo.evaluation.process_pool import ProcessPool
+from fastevo.evaluation.workers.generators import Streams
+from fastevo.evaluation.workers.packing import pack, unpack
+from fastevo.evaluation.workers.process_pool import ProcessPool
 
 ORIGINALS: dict[str, Evaluator] = {}
 _forked: dict[str, Evaluator] = {}

@@ -10,7 +10,7 @@ from typing import Any
 import cloudpickle
 
 from fastevo.evaluation.evaluator import Evaluator
-from fastevo.evaluation.generators import generator_kinds
+from fastevo.evaluation.workers.generators import generator_kinds
 
 
 class _Pickler(cloudpickle.Pickler):

@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 
 from fastevo._typing import Floats
-from fastevo.evaluation import failures, generators, pools, worker
+from fastevo.evaluation import failures
 from fastevo.evaluation.evaluator import Evaluator
 from fastevo.evaluation.failures import LaunchError, WorkerDiedError
-from fastevo.evaluation.launcher import Launcher
 from fastevo.evaluation.outcome import Outcome, Piece
-from fastevo.evaluation.packing import pack
 from fastevo.evaluation.serial import SLICE, Serial
+from fastevo.evaluation.workers import generators, pools, worker
+from fastevo.evaluation.workers.launcher import Launcher
+from fastevo.evaluation.workers.packing import pack
 
 _WORTH_A_TASK = 0.005  # seconds of work that make the cost of sending it small
 _WORTH_A_THREAD = 0.0003

@@ -7,11 +7,11 @@ from typing import Any
 import distributed
 
 from fastevo._typing import Floats
-from fastevo.evaluation import pools
 from fastevo.evaluation.evaluator import Evaluator
 from fastevo.evaluation.failures import WorkerDiedError
 from fastevo.evaluation.outcome import Piece
-from fastevo.evaluation.parallel import SMALL_PAYLOAD, Parallel
+from fastevo.evaluation.workers import pools
+from fastevo.evaluation.workers.parallel import SMALL_PAYLOAD, Parallel
 
 _RETRIES = 3
 

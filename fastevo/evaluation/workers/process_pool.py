@@ -21,7 +21,7 @@ from typing import Any
 import cloudpickle
 
 from fastevo.evaluation.failures import LaunchError, Portable, WorkerDiedError, timed_out
-from fastevo.evaluation.launcher import Job, Launcher, how_it_ended, launching
+from fastevo.evaluation.workers.launcher import Job, Launcher, how_it_ended, launching
 
 _TIME_TO_EXIT = 2.0  # seconds in which an idle worker may flush its files and run `atexit`
 _LONGEST_WAIT = 1e6  # seconds; `poll` takes no more than 24 days

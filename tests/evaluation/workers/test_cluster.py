@@ -98,7 +98,7 @@ def test_a_run_waits_while_there_are_no_workers(monkeypatch):
         def get(self, token):
             return None
 
-    monkeypatch.setattr("fastevo.evaluation.worker.ORIGINALS", Unlisted())
+    monkeypatch.setattr("fastevo.evaluation.workers.worker.ORIGINALS", Unlisted())
     with (
         LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **LOCAL) as cluster,
         Client(cluster, set_as_default=False) as client,

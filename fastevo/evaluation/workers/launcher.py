@@ -11,8 +11,8 @@ import threading
 import weakref
 from collections.abc import Iterator, Sequence
 
-from fastevo.evaluation import keeper
 from fastevo.evaluation.failures import LaunchError
+from fastevo.evaluation.workers import keeper
 
 
 @contextlib.contextmanager

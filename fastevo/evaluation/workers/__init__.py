@@ -1,0 +1,1 @@
+"""Where evaluations run, other than in the calling thread: threads, processes and clusters."""
