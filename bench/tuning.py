@@ -25,7 +25,7 @@ import fastevo
 from fastevo import Choice, Integer, Real
 from fastevo.integrations.optuna import Sampler
 
-TRIALS, SEEDS = 60, 8
+TRIALS, SEEDS = 60, 6
 TRAINING, VALIDATION = 120, 300
 """The most rows of each part of a data set."""
 

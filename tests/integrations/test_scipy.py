@@ -100,6 +100,8 @@ def test_args_derivatives_and_tol():
         [{"type": "eq", "fun": lambda x: x.sum() - 1, "jac": lambda x: np.ones(2)}],
         optimize.LinearConstraint([[1, 1], [1, 0]], ub=[1, 2]),
         (optimize.NonlinearConstraint(lambda x: x @ x, 0, 0.5),),
+        {"sum": {"type": "ineq", "fun": lambda x: 1 - x.sum(), "name": "sum"}}.values(),
+        [{"type": "ineq", "fun": lambda x, s=s: s * (x.sum() - 1)} for s in (1, -1)],
     ],
 )
 def test_forms_of_constraints(constraints):
