@@ -33,7 +33,7 @@ class GaussianProcess:
     """A model that is fitted again and again to data that grow.
 
     Its hyperparameters climb their posterior by Rprop (Riedmiller and Braun), which heeds only the
-    gradient's signs. They therefore do not depend on how the BLAS at hand rounds.
+    gradient's signs. So the way that the BLAS at hand rounds hardly ever changes them.
     """
 
     def __init__(self, unordered: Flags) -> None:

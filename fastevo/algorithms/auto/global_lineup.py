@@ -30,6 +30,8 @@ STEPPED_TIES, STEPPED_PATIENCE = 2, 2
 """So many tied values show steps, on which descents fail. The model's patience grows so much."""
 RIVALS_PATIENCE = 0.6
 """The same for the other searches, beside that. It doubles whenever the model gains nothing."""
+POLISH_BUDGET = 15
+"""With fewer evaluations a variable, the polish has too few gradients to beat the model."""
 REAL_GAIN = 1e-3
 """A gain counts from this share of the way between the best value and the median."""
 
@@ -131,7 +133,7 @@ class GlobalModel(Contender):
             state.log.add(point, scores, task.last)
         if scores[0] <= state.best_score < record:
             portfolio.leader = self.name
-        if self._stepped:
+        if self._stepped or (state.max_evals or math.inf) < POLISH_BUDGET * task.dim:
             state.polished = min(state.polished, state.best_score)
         portfolio.board.enter(task, self.name, point[0], scores.item())
         portfolio.report()
@@ -143,6 +145,7 @@ def _close_in(context: Context, turn: int) -> Steps[Found]:
 
 def _ties(task: Task) -> int:
     scores = task.state.log.scores
+    scores = scores[scores < INFEASIBLE]
     return len(scores) - len(np.unique(scores))
 
 

@@ -94,6 +94,12 @@ def test_it_gives_way_to_a_search_that_gains_the_last_digits():
     assert 0 < by_model(result) < 150
 
 
+@pytest.mark.parametrize(("fun", "budget"), [(lambda x: round(cone(x)), 50), (cone, 30)])
+def test_the_polish_takes_nothing_from_it_on_steps_or_a_tiny_budget(fun, budget):
+    result = solve(fun, [(-5, 5), (-5, 5), Integer(-5, 5)], max_evals=budget)
+    assert "polish" not in result.details["evaluations"]
+
+
 def test_it_pays_once_for_integers_on_a_log_scale():
     seen = []
     space = [Integer(1, 99, log=True), Integer(1, 99, log=True), Integer(0, 5)]
