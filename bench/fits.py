@@ -7,6 +7,7 @@ the guess times random factors of about 3.
     python bench/fits.py auto nelder-mead pycma
     python bench/fits.py auto --box 1e9
     python bench/fits.py auto least-squares --residuals --budget 100
+    python bench/fits.py auto nelder-mead --digits 6 --budget 500
 """
 
 import argparse
@@ -31,12 +32,12 @@ class Finished(Exception):
 class Referee:
     """One problem, which counts the calls and ends the run."""
 
-    def __init__(self, fit: Fit, budget: int) -> None:
+    def __init__(self, fit: Fit, budget: int, digits: int | None) -> None:
         self.fit, self.budget = fit, budget * len(fit.start)
         self.target = fit.least * (1 + 1e-4) or 1e-10
-        self.calls, self.solved = 0, False
+        self.digits, self.calls, self.solved = digits, 0, False
 
-    def residuals(self, x: np.ndarray) -> np.ndarray:
+    def _evaluate(self, x: np.ndarray) -> np.ndarray:
         if self.solved or self.calls >= self.budget:
             raise Finished
         residuals = self.fit.residuals(np.asarray(x))
@@ -44,9 +45,16 @@ class Referee:
         self.solved = bool(residuals @ residuals <= self.target)
         return residuals
 
+    def _printed(self, value: float) -> float:
+        return float(f"{value:.{self.digits}g}") if self.digits else value
+
+    def residuals(self, x: np.ndarray) -> np.ndarray:
+        residuals = self._evaluate(x)
+        return np.array([*map(self._printed, residuals)]) if self.digits else residuals
+
     def value(self, x: np.ndarray) -> float:
-        residuals = self.residuals(x)
-        return float(np.fmin(residuals @ residuals, np.inf))
+        residuals = self._evaluate(x)
+        return self._printed(float(np.fmin(residuals @ residuals, np.inf)))
 
 
 def sizes(x: np.ndarray) -> np.ndarray:
@@ -115,6 +123,7 @@ def parse() -> argparse.Namespace:
     add("--budget", type=int, default=2000, help="evaluations per variable (default: 2000)")
     add("--box", type=float, default=np.inf, help="our methods get bounds of plus and minus this")
     add("--residuals", action="store_true", help="our methods see the residuals")
+    add("--digits", type=int, help="all see values that are rounded to so many digits")
     add("--seed", type=int, default=0)
     add("--unsolved", action="store_true", help="name the problems that were not solved")
     return parser.parse_args()
@@ -126,7 +135,7 @@ def compare(fits: list[Fit], options: argparse.Namespace) -> None:
         solver = partial(ours, name, options)
         if name in PEERS:
             solver = partial(restarting, PEERS[name])
-        referees = [Referee(fit, options.budget) for fit in fits]
+        referees = [Referee(fit, options.budget, options.digits) for fit in fits]
         start = time.process_time()
         for index, referee in enumerate(referees):
             with contextlib.suppress(Finished):

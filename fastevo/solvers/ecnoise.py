@@ -127,7 +127,8 @@ def _resolution(line: _Line, first: Floats, noise: Floats) -> Steps[float]:
     shares = (noise / across)[:own]
     shares[1:] *= (np.abs(changes[1]) > SIGNAL * noise)[1:own]  # or no step could find its slope
     residuals = np.linalg.norm(noise[own:]) / np.linalg.norm(across[own:])
-    return min(float(np.fmax.reduce([0.0, *shares, residuals])), MOST_RESOLUTION)
+    largest = np.fmax.reduce(np.append(shares, residuals), initial=0.0)
+    return min(float(largest), MOST_RESOLUTION)
 
 
 def _errors(table: Floats, degree: int) -> Floats:

@@ -76,6 +76,13 @@ def test_a_box_of_large_numbers_is_still_searched_as_a_whole():
     assert solve(lambda x: rastrigin(x / 1e5 - [3.3, -1.4, 2.2]), [(-5e5, 5e5)] * 3).success
 
 
+def test_rates_over_many_decades_in_a_linear_range():
+    def fun(k):
+        return (np.log(k / [4e-2, 3, 300, 2e-5]) ** 2).sum(axis=1)
+
+    assert solve(fun, [(1e-6, 1e3)] * 4, max_evals=2000).success
+
+
 def test_a_paper_keeps_its_box(spy):
     fun = spy(rosenbrock)
     solve(fun, [(-1e6, 1e6)] * 2, fastevo.IRCGA.paper(), x0=[1, 2], max_evals=50, polish=False)

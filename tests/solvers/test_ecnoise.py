@@ -136,3 +136,18 @@ def test_single_precision_weights_that_sum_to_one():
         rng=1,
     )
     assert result.fun == pytest.approx((centre.sum() - 1) ** 2 / 8, rel=1e-5)
+
+
+def test_a_constraint_that_is_nan_past_a_wall():
+    ends = [
+        fastevo.minimize(
+            lambda x: ((x - 0.3) ** 2).sum(axis=1),
+            [(-2, 2)] * 3,
+            constraints=lambda x: np.where(x[:, 0] < 0.5, np.nan, -1.0),
+            batch=True,
+            max_evals=2000,
+            rng=seed,
+        ).fun
+        for seed in range(3)
+    ]
+    assert np.median(ends) == pytest.approx(0.04, rel=0.01)

@@ -16,7 +16,7 @@ from fastevo.solvers.scipy_bridge.callback_thread import Halt, inverted
 def polished(monkeypatch):
     """Runs the polish alone from a random point, and checks that it keeps to its allowance."""
 
-    def run(fun, bounds, allowance=3000, **keywords):
+    def run(fun, bounds, allowance=3000, rng=1, **keywords):
         def search(task, settings):
             yield task.sample(10)
             yield from polish.polish(task, allowance)
@@ -27,7 +27,7 @@ def polished(monkeypatch):
 
         monkeypatch.setattr(registry, "search", search)
         return fastevo.minimize(
-            fun, bounds, "ircga", batch=True, max_generations=1, polish=False, rng=1, **keywords
+            fun, bounds, "ircga", batch=True, max_generations=1, polish=False, rng=rng, **keywords
         )
 
     return run
@@ -45,6 +45,11 @@ def test_an_ill_conditioned_valley_is_solved_at_any_scale(polished, factor, offs
     fun, _, _ = valley(8, 1e8)
     result = polished(lambda x: factor * fun(x) + offset, [(-5, 5)] * 8)
     assert fun(result.x[None])[0] < (1e-11 if offset else 1e-15)
+
+
+def test_differences_stay_clear_of_the_rounding_of_the_point(polished):
+    fun, _, _ = valley(8, 1e8)
+    assert np.median([polished(fun, [(-5, 5)] * 8, rng=seed).fun for seed in range(7)]) < 1e-21
 
 
 def test_ranges_may_differ_by_twelve_orders(polished):

@@ -34,6 +34,8 @@ PATIENCE = 3
 MOST_BLOCKED = 3
 """After so many steps have met NaN, it looks for a wall."""
 WALL_BISECTIONS = 20
+RELEASE = 0.75
+"""Walls may be slanted, so it lifts them each time the merit has shrunk to this share."""
 FIRST_RADIUS = 0.25
 LOGARITHMIC_RADIUS = 0.1, 0.3
 """The first radius of logarithmic steps, and its limit."""
@@ -46,7 +48,7 @@ LOOKAHEAD = 1000
 
 
 def applies(task: Task) -> bool:
-    free = np.count_nonzero(~task.integer)
+    free = int(np.count_nonzero(~task.integer))
     return task.domain.residuals and 0 < free <= MOST_GAUSS_NEWTON_VARIABLES
 
 
@@ -132,8 +134,8 @@ class _Descent:
                 continue
             if task.lowest > best:
                 return
-            if (self._walls != self._bounds).any() and merit < GOOD * released:
-                self._walls, released = self._bounds.copy(), merit  # they may be slanted
+            if (self._walls != self._bounds).any() and merit < RELEASE * released:
+                self._walls, released = self._bounds.copy(), merit
             elif not (yield from ecnoise.update(task, self.at.x, self.at.score)):
                 return
             self._radius, slow = self._first, 0

@@ -19,6 +19,7 @@ LEAST_DAMPING = 1e-20
 """Of a quadratic program, as a share of the largest singular value's square."""
 BISECTIONS = 6
 """Of log λ, for a quadratic program."""
+NEWTON_STEPS = 20
 TOWARDS_FEASIBILITY = 0.8
 """The share of the radius that a step may spend on violated constraints, after Omojokun."""
 
@@ -95,10 +96,10 @@ class Subproblem:
 def _damping(s: Floats, r: Floats, radius: float) -> float:
     """λ, at which ‖p(λ)‖ is at most about `radius`: Newton's method on 1/‖p‖, Moré's section 5."""
     damping = 0.0
-    for _ in range(20):
+    for _ in range(NEWTON_STEPS):
         p = s * r / (s * s + damping)
         square = p @ p
         if not square > (SLACK * radius) ** 2:
             break
-        damping += (np.sqrt(square) / radius - 1) * square / (p @ (p / (s * s + damping)))
+        damping += float((np.sqrt(square) / radius - 1) * square / (p @ (p / (s * s + damping))))
     return damping
