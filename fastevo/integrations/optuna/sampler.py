@@ -138,7 +138,7 @@ class Sampler(BaseSampler):
         if isinstance(self._search, bytes):
             try:
                 self._search = cast(Search, pickle.loads(self._search))
-            except pickle.UnpicklingError:  # from another release: the study has all it knew
+            except pickle.UnpicklingError:  # it cannot be replayed, but the study has its data
                 self._search = None
         return self._search
 
