@@ -77,10 +77,11 @@ class Champion:
         self.waiting: tuple[Population, int, int] | None = None
 
     def consider(self, population: Population, row: int) -> float:
-        """Keeps the chromosome in this row if it is better, and returns its score."""
+        """Returns the score of this row. If it is a record, keeps the first row that has it."""
         score = population.all_scores.item(population.slots.item(row))
         if score < self._score or self._best is None:
-            self._best, self._score = Specimen(population, row), score
+            first = (population.all_scores[population.slots] == score).argmax().item()
+            self._best, self._score = Specimen(population, first), score
         return score
 
     def _find_waiting(self) -> Specimen | None:

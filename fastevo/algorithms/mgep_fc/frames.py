@@ -23,7 +23,7 @@ UNIT = HALF_WINDOW / math.sqrt(3)
 
 FIRST_STEP, LONGEST_STEP = 0.2, 0.3  # standard deviations, as shares of a variable's range
 LEAST_SPREAD, MOST_SPREAD = 0.3, 2.0  # bounds on the spread that one zoom reacts to
-SPREAD_MARGIN, MARGIN_DECAY = 0.6, 0.7
+SPREAD_MARGIN, MARGIN_DECAY = 0.6, 0.7  # a regime's spread is at least 1 - margin / D^decay
 MOST_SHAPE_RATE, FEW_VARIABLES = 0.6, 10
 TURNING_COST = 1.5  # with more variables, a rotation is learned more slowly by this power of them
 SHORTEST_JUMP, LONGEST_JUMP = 0.03, 0.3  # a survey's half window, as a share of each range

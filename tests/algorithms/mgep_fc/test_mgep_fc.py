@@ -63,6 +63,13 @@ def test_formulas_of_integers_fixed_variables_and_x0(make, max_evals):
     assert_describes(result, result.x[[0, 2, 3, 4]])
 
 
+@BOTH
+@pytest.mark.parametrize("seed", range(4))
+def test_of_equal_points_the_formulas_give_the_one_that_is_returned(make, seed):
+    result = run(make(), lambda x: np.floor(sphere(x) / 4), max_evals=1500, rng=seed)
+    assert_describes(result, result.x)
+
+
 def test_formulas_leave_the_polish_out():
     result = run(MGEPFC(), max_evals=600, polish=True)
     point = np.array([eval(formula) for formula in result.details["expressions"]])
