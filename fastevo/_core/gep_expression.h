@@ -57,11 +57,28 @@ INLINE mask has_any(const Genes *genes, int i, uint64_t bits) {
 #endif
 }
 
+#if LANES == 4
+/* The entries among eight that the lowest three bits name. AVX2 permutes only halves of doubles. */
+INLINE vec look_up_eight(const double *table, uvec words) {
+    __m256 left = (__m256)load(table), right = (__m256)load(table + 4);
+    vec evens = (vec)_mm256_shuffle_ps(left, right, 0x88);
+    vec odds = (vec)_mm256_shuffle_ps(left, right, 0xDD);
+    __m256 lows = (__m256)_mm256_permute4x64_pd(evens, 0xD8);
+    __m256 highs = (__m256)_mm256_permute4x64_pd(odds, 0xD8);
+    return (vec)_mm256_blend_ps(_mm256_permutevar8x32_ps(lows, (__m256i)words),
+                                _mm256_permutevar8x32_ps(highs, (__m256i)(words << 32)), 0xAA);
+}
+#endif
+
 /* The entries that the lowest bytes name, where byte `first`, 0 or 16, names table[0]. Only `count`
    matter, but the table must be readable wherever a byte can point. */
 INLINE vec look_up(const double *table, int first, int count, uvec words) {
 #if LANES == 8
     if (count <= 16) return _mm512_permutex2var_pd(load(table), (__m512i)words, load(table + 8));
+#elif LANES == 4
+    if (count <= 8) return look_up_eight(table, words);
+    if (count <= 16) /* a mask needs only its highest bit */
+        return where(words << 60, look_up_eight(table + 8, words), look_up_eight(table, words));
 #endif
     vec values = {0};
     UNROLL EACH_LANE(k) values[k] = table[(ptrdiff_t)(words[k] & 255) - first];
@@ -150,7 +167,7 @@ static NOINLINE void homeotic_genes(const uint8_t *start, ptrdiff_t dim, int hea
                                     const double *values, int count, double *out) {
     Genes genes;
 #if __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__
-    if (head == PAPER_HOMEOTIC_HEAD && !has_unary && count <= 16) {
+    if (head == PAPER_HOMEOTIC_HEAD && !has_unary && count <= 8) {
         /* Genes of nine bytes: that of lane k begins k bytes into the k-th word. */
         uvec shift = {0}, low, high;
         EACH_LANE(k) shift[k] = 8 * k;
@@ -159,7 +176,7 @@ static NOINLINE void homeotic_genes(const uint8_t *start, ptrdiff_t dim, int hea
             memcpy(&high, start + 9 * j + 8, sizeof high);
             genes.words[0] = low >> shift | high << 8 << (56 - shift);
             genes.words[1] = high >> shift;
-            store_n(out + j, homeotic(&genes, PAPER_HOMEOTIC_HEAD, 0, values, 16), dim - j);
+            store_n(out + j, homeotic(&genes, PAPER_HOMEOTIC_HEAD, 0, values, 8), dim - j);
         }
         return;
     }
