@@ -30,8 +30,9 @@ def _about_integers(run: Run) -> str | None:
 def _about_noise(run: Run) -> str | None:
     state, estimate = run.state, run.state.estimate
     if not run.setup.noisy:
-        ended = run.stop is not Stop.RUNNING
-        if not (state.roughness.random or (ended and has_two_values(state.log))):
+        # A run that has measured its roughness has asked the question already.
+        unasked = run.stop is not Stop.RUNNING and math.isnan(state.roughness.last.score)
+        if not (state.roughness.random or (unasked and has_two_values(state.log))):
             return None
         if run.setup.optima is not None:
             return "One point gave two values, so these optima may be mere noise."

@@ -54,7 +54,8 @@ def winsorised(values: Floats) -> Floats:
 def clearly_lower(a: Floats, b: Floats, errors: float = SIGNIFICANT, least: float = 0.0) -> bool:
     """Welch's test: whether `a` lies below `b` by more than `least` and so many standard errors."""
     a, b = winsorised(a), winsorised(b)
-    return mean(b) - mean(a) > least + errors * math.hypot(standard_error(a), standard_error(b))
+    error = math.hypot(standard_error(a), standard_error(b))
+    return float(mean(b) - mean(a)) > least + errors * error
 
 
 @np.errstate(all="ignore")

@@ -1,5 +1,6 @@
 """An evolution strategy for noisy values: CMA-ES, steered by a response surface.
 
+- `restarts` shares the budget between runs.
 - `strategy` runs the generations, and `floor` tells it when its steps have shrunk to the noise.
 - `gaussian` is the distribution of the ordered variables, and `options` that of the choices.
 - `guide` steers the distribution: `surface` fits a quadratic to the evaluations nearby, `limits`

@@ -81,7 +81,7 @@ class Gaussian(Distribution):
         if not self.full:
             self._units /= np.maximum(excess, 1)
         for j in np.flatnonzero(excess > 1) if self.full else ():
-            self._squeeze(np.eye(1, len(widest), j)[0], widest[j])
+            self._squeeze(np.eye(len(widest))[j], widest[j])
 
     def flatten(self, normals: Floats, levels: Floats) -> None:
         """Moves onto the plane `normals @ x == levels`, and all but gives up leaving it."""

@@ -63,7 +63,8 @@ class Guide:
         self.confidence = self._correlation = 0.0
         self.limits: Limits | None = None
         self._surface: Surface | None = None
-        self._origin = self._whitening = gaussian.mean
+        self._origin = gaussian.mean
+        self._whitening: np.ndarray = np.empty((0, 0))
 
     def _whitened(self, points: Floats) -> Floats:
         """In the coordinates of the last fit."""
@@ -77,7 +78,7 @@ class Guide:
         if self._surface is not None:
             a = ranks(self._surface(self._whitened(rows.points))) - 0.5
             b = ranks(rows.values) - 0.5
-            correlation = a @ b / (math.sqrt((a @ a) * (b @ b)) or 1)
+            correlation = float(a @ b) / (math.sqrt((a @ a) * (b @ b)) or 1)
             self._correlation += SMOOTHING * (correlation - self._correlation)
             self.confidence = float(np.interp(self._correlation, CORRELATIONS, (0, 1)))
 

@@ -9,7 +9,7 @@ from fastevo._typing import Flags, Floats
 from fastevo.search.domain import Domain
 from fastevo.search.integers import rounded
 from fastevo.search.task import Steps, Task
-from fastevo.solvers import cma_es
+from fastevo.solvers import blas, cma_es
 from fastevo.solvers.noisy_es.floor import Floor
 from fastevo.solvers.noisy_es.gaussian import Gaussian
 from fastevo.solvers.noisy_es.guide import Guide, Rows
@@ -102,7 +102,8 @@ class NoisyStrategy:
         scores = yield points
         self.spent += len(points)
         if not self.finished:
-            self._learn(task, drawn, _rows(task, points, scores))
+            with blas.one_thread():
+                self._learn(task, drawn, _rows(task, points, scores))
         return points, scores
 
     def _learn(self, task: Task, drawn: Floats, rows: Rows) -> None:
