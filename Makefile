@@ -34,9 +34,10 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/installed: $(BUILD_INPUTS) | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable .
+	$(BIN)/pip install --quiet --no-compile --editable .
 	touch $@
 
-$(VENV)/installed-test: $(BUILD_INPUTS) | $(BIN)/pip
-	$(BIN)/pip install --quiet --no-compile --editable ".[test]"
-	touch $@ $(VENV)/installed
+# fastevo itself is installed by now, so this adds the test tools and builds nothing.
+$(VENV)/installed-test: $(VENV)/installed
+	$(BIN)/pip install --quiet --no-compile "fastevo[test]"
+	touch $@
