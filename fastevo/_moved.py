@@ -6,6 +6,7 @@ from types import ModuleType
 
 _MOVED = {
     "fastevo._core.fitness": {"Fitness": "fastevo._core.problem_values"},
+    "fastevo.run.space": {"Space": "fastevo.space.box"},
     "fastevo.algorithms.gep": {},
     "fastevo.algorithms.gep.trees": {"Node": "fastevo.algorithms.mgep_fc.trees"},
 }

@@ -24,7 +24,7 @@ from fastevo.run.arguments import Rules, read_setup
 from fastevo.run.pending import Lookup, Order
 from fastevo.run.result import Result, Stop
 from fastevo.run.summary import summarise
-from fastevo.run.transcript import Transcript
+from fastevo.run.transcript import CANNOT_REPLAY, Transcript
 from fastevo.search.settings import Settings
 
 if TYPE_CHECKING:
@@ -289,7 +289,10 @@ class Optimizer:
         state = copy, self._form, self._asked, self._run.stop, self._closed, elapsed
         return cloudpickle.dumps(state)
 
-    def __setstate__(self, state: bytes) -> None:
+    def __setstate__(self, state: bytes | tuple[Any, ...]) -> None:
+        if isinstance(state, tuple):
+            self.__class__ = _FirstRelease  # type: ignore[assignment]
+            return
         copy, self._form, self._asked, stop, self._closed, elapsed = pickle.loads(state)
         self._transcript, self._recording = Transcript(), None
         self._run = self._transcript.restore(copy)
@@ -297,6 +300,15 @@ class Optimizer:
         self._run.stop, self._started = stop, time.monotonic() - elapsed
         if self.done:
             self._check_end()
+
+
+class _FirstRelease:
+    """An optimizer that the first release pickled. A sampler that holds it still loads."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        raise pickle.UnpicklingError(CANNOT_REPLAY)
 
 
 def _as_row(numbers: Any, count: int) -> Any:

@@ -13,20 +13,24 @@ from fastevo.run.engine import Run
 from fastevo.run.replay import Event, Replay
 
 _IN_MEMORY = 2**23
+CANNOT_REPLAY = (
+    "this Optimizer was pickled by another release of fastevo or on another kind of processor, "
+    "where it asked for other points. A checkpoint moves between them"
+)
 
 
 class Copy(NamedTuple):
     setup: Setup
     events: bytes
-    sent: int
-    checksum: int
+    position: tuple[int, int]
 
 
-def _checksum(run: Run) -> int:
+def _position(run: Run) -> tuple[int, int]:
+    """How many points have gone out, and a checksum of the best and those that are out."""
     total = zlib.crc32(run.incumbent.best.x.tobytes())
     for order in run.pending.orders():
         total = zlib.crc32(order.points.tobytes(), total)
-    return total
+    return run.scheduler.sent, total
 
 
 def _events(packed: bytes) -> Iterator[Event]:
@@ -59,14 +63,11 @@ class Transcript:
 
     def copy(self, run: Run) -> Copy:
         self._file.seek(0)
-        return Copy(run.setup, self._file.read(), run.scheduler.sent, _checksum(run))
+        return Copy(run.setup, self._file.read(), _position(run))
 
     def restore(self, copy: Copy) -> Run:
         replay = Replay(run := self.start(copy.setup))
-        same = replay.follows(_events(copy.events)) and replay.reaches(copy.sent)
-        if not same or _checksum(run) != copy.checksum:
-            raise pickle.UnpicklingError(
-                "this Optimizer was pickled by another release of fastevo or on another kind of "
-                "processor, where it asked for other points. A checkpoint moves between them"
-            )
+        same = replay.follows(_events(copy.events)) and replay.reaches(copy.position[0])
+        if not same or _position(run) != copy.position:
+            raise pickle.UnpicklingError(CANNOT_REPLAY)
         return run

@@ -73,3 +73,16 @@ def test_pickled_settings_run(release):
         if name.endswith(("settings", "paper")):
             result = fastevo.minimize(lambda x: x @ x, [(-1, 2)] * 2, settings, max_evals=60, rng=1)
             assert result.method == name.split()[0]
+
+
+def test_a_pickled_sampler_goes_on(release):
+    import optuna
+
+    study = optuna.create_study(sampler=pickle.loads((release / "sampler.pickle").read_bytes()))
+    study.optimize(lambda trial: trial.suggest_float("x", -1, 1) ** 2, n_trials=20)
+    assert study.best_value < 1e-3
+
+
+def test_a_pickled_optimizer_points_to_checkpoints(release):
+    with pytest.raises(pickle.UnpicklingError, match="checkpoint"):
+        pickle.loads((release / "optimizer.pickle").read_bytes()).ask()

@@ -76,6 +76,9 @@ class Sampler(BaseSampler):
             return vars(self) | copies | {"_lock": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_drawn" not in state:  # the first release's: its search is made anew from the study
+            kept = {name: state[name] for name in ("_settings", "_n_trials", "_rng")}
+            state = kept | {"_study": None, "_search": None, "_drawn": {}}
         vars(self).update(state, _lock=threading.Lock())
 
     def reseed_rng(self) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from optuna.trial import FrozenTrial, TrialState
@@ -14,6 +14,13 @@ from fastevo.space.box import Space
 
 MOST_REPEATS = 8
 """How many points in a row may be answered by an earlier trial, before one is run again."""
+
+
+class Score(NamedTuple):
+    """Only samplers that the first release pickled hold these."""
+
+    value: float
+    limit: float
 
 
 def _constraints(trial: FrozenTrial) -> dict[str, float]:
