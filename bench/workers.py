@@ -67,7 +67,7 @@ def busy_share(workers, count, typical, evaluations, **options):
 
 
 def busy(options):
-    print(f"| 16 workers, {options.seconds} s an evaluation | method | in step | asynchronous |")
+    print(f"| 16 workers, {options.seconds} s an evaluation | method | by default | asynchronous |")
     print("| --- | --- | --- | --- |")
     for place in options.on:
         with workers_on(place, 16) as workers:
