@@ -63,6 +63,8 @@ def sizes(x: np.ndarray) -> np.ndarray:
 
 def least_squares(referee: Referee, start: np.ndarray, seed: int, **options: object) -> None:
     options |= dict.fromkeys(["ftol", "xtol", "gtol"], 1e-14)
+    if referee.digits:  # its default differences would see nothing
+        options["diff_step"] = 10 ** (-referee.digits / 2)
     with contextlib.suppress(ValueError):  # it refuses residuals that are not finite
         optimize.least_squares(referee.residuals, start, max_nfev=referee.budget, **options)
 

@@ -54,8 +54,9 @@ class Scales:
             ratio[size > 0] = WIDE_THROUGHOUT
         generous = self._width / ratio > self.unit
         self.wide = (generous & finite_too | always) & ~domain.unordered
-        self._shrinks = self.wide & ~given & ~domain.integer & (self.origin == 0)
-        self._shrinks &= len(guesses) < 2  # the first region must hold them all
+        # One variable near 0 says nothing of scale, and the first region must hold every guess.
+        sized_by_guess = (self.wide & ~given & (self.origin == 0))[~domain.integer].all()
+        self._shrinks = ~domain.integer & (sized_by_guess and len(guesses) < 2)
         self._outgrown = np.where(always, np.inf, self.wide * self._width / ratio)
 
     def _reach(self, x: Floats, close: bool = False) -> Floats:
