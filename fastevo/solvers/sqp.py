@@ -22,9 +22,11 @@ from fastevo.solvers.scipy_bridge import minimizers
 
 MOST_SQP_VARIABLES = 150
 """Beyond this, dense algebra is too slow, and an augmented Lagrangian takes over."""
-ROUNDS = ((0.3, False), (0.01, True), (1e-3, True), (1e-5, True))
+RADIUS, LEAST_RADIUS = 0.3, 0.02
+"""The first step, as a share of the box."""
+RESTARTS = 0.01, 1e-3, 1e-5
 """A descent can stop early, misled by its Hessian, so it starts afresh while that gains. These are
-each start's first step, as a share of the box, and whether its differences are central."""
+the first steps of those rounds, whose differences are central."""
 ITERATIONS = 50, 10
 """The most in one round: a base, and so many a variable."""
 MOST_TRIALS = 8
@@ -58,6 +60,7 @@ def refine(
     allowance: float = math.inf,
     incumbent: float = math.inf,
     brief: bool = False,
+    radius: float = RADIUS,
 ) -> Steps[Found]:
     """Descends from `x`, feasible or not, and returns the best point that it met and its score.
 
@@ -67,7 +70,7 @@ def refine(
     if np.count_nonzero(~task.integer) > MOST_SQP_VARIABLES:
         return (yield from minimizers.augmented_lagrangian(task, x, allowance))
     descent = Descent(task, x, incumbent, brief)
-    yield from limited(descent.run(), allowance)
+    yield from limited(descent.run(max(radius, LEAST_RADIUS)), allowance)
     return descent.best
 
 
@@ -93,15 +96,15 @@ class Descent:
         self._stencil: Differences | None = None
         self._constraints = linear_constraints.Constraints(task)
 
-    def run(self) -> Steps[None]:
+    def run(self, first: float) -> Steps[None]:
         task, domain, limits = self._task, self._view.domain, self._constraints
         self._at = yield from self._evaluate(self.best[0].copy())
         if self._at.score == math.inf or not np.isfinite(self._at.values).all():
             return
         yield from ecnoise.update(task, self._at.x, self._at.score)
         before = self._incumbent if self._at.score > self._incumbent else math.inf
-        for radius, central in ROUNDS[:1] if self._brief else ROUNDS:
-            self._central = central
+        for index, radius in enumerate((first,) if self._brief else (first, *RESTARTS)):
+            self._central = index > 0
             self._unit, self._stencil = radius * task.span(self._at.x)[self._free], None
             self._model = Lagrangian(
                 self._free, self._unit, domain.low, domain.high, limits.low, limits.high, 1 / radius

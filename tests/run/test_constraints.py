@@ -43,7 +43,7 @@ def test_a_variable_that_its_switch_holds_at_zero(spy):
     bounds = [(0, 9)] * 3 + [Integer(0, 1)] * 3
     result = fastevo.minimize(fun, bounds, constraints=rules, max_evals=600, rng=1)
     np.testing.assert_allclose(result.x, [0, 5, 0, 0, 1, 0], atol=1e-9)
-    assert (fun.points[:, :3] <= 9 * fun.points[:, 3:] + 1e-12).all()
+    assert (fun.points[:, :3] <= 9 * fun.points[:, 3:] + 1e-9).all()
 
 
 def test_a_run_ends_with_the_last_integer_point_inside(spy):

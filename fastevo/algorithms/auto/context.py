@@ -100,7 +100,9 @@ class Context:
             return points, scores
         if task.state.constrained:
             each, record = allowance / len(points), task.state.best_score
-            team = side_by_side(task, [sqp.refine(task, x, each, record) for x in points])
+            radius = sqp.RADIUS if isinstance(start, Curvature) else start
+            descents = [sqp.refine(task, x, each, record, radius=radius) for x in points]
+            team = side_by_side(task, descents)
             ends, found = map(
                 np.array, zip(*(yield from watched(team, self._count_gradient)), strict=True)
             )

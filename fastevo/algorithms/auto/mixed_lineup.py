@@ -1,5 +1,7 @@
 """How constraints and integer variables change auto's searches."""
 
+import numpy as np
+
 from fastevo._typing import Floats
 from fastevo.algorithms import registry
 from fastevo.algorithms.auto import tuning
@@ -7,7 +9,8 @@ from fastevo.algorithms.auto.context import Context
 from fastevo.algorithms.auto.portfolio import OPENING, Member, Members
 from fastevo.search.combinators import Found, best_of, watched
 from fastevo.search.task import Steps, Task
-from fastevo.solvers import mixed_integer
+from fastevo.solvers import mixed_integer, response_surface
+from fastevo.solvers.bfgs import Cutoff
 
 CONSTRAINED = {
     "descents": (0.45, 0),
@@ -19,7 +22,7 @@ CONSTRAINED = {
     "binomial-de": (2, 2000),
 }
 """Shares and costs under constraints, unless every variable is an integer."""
-INTEGER = {"large-cma": (4, 100)}
+INTEGER = {"large-cma": (4, 10)}
 """The same beside the mixed-integer solver, which has these shares from the best point and from
 others."""
 LOCAL_SHARE, RESTART_SHARE = 8, 4
@@ -27,6 +30,7 @@ MODELLED, MODELLED_SHARE = 400, 0.01
 """Its models take time, so it gets so many evaluations a variable, and this share of the run."""
 LEAST_TURN = 10
 """What a turn counts for beside its evaluations, as it may find nothing left to try."""
+TREND_SHARE, TREND_RADIUS = 1.5, 0.02
 RADII = 0.25, 0.08
 """Its first trust radius, one turn after another."""
 
@@ -71,6 +75,22 @@ class MixedInteger:
         return watched(mixed_integer.descend(context.task, x, radius, context.left, known), count)
 
 
+class Trend:
+    """A descent from the minimum of a response surface, which each turn improves."""
+
+    def __init__(self) -> None:
+        self._surface = response_surface.ResponseSurface()
+
+    def promising(self, task: Task) -> bool:
+        return self._surface.rounds_left > 0
+
+    def __call__(self, context: Context, turn: int) -> Steps[Found]:
+        x = yield from self._surface.advance(context.task)
+        start = x[None], np.array([np.inf])
+        ends = yield from context.descend(*start, TREND_RADIUS, context.descent_budget, Cutoff())
+        return best_of(*ends)
+
+
 def _reshared(members: Members, table: dict[str, tuple[float, int]]) -> Members:
     return members | {
         name: members[name]._replace(share=share, cost=cost)
@@ -89,6 +109,9 @@ def adapt(task: Task, members: Members) -> Members:
         members["niche-ga"] = Member(lambda: _niche_ga, 10, 100)
     elif constrained:
         members = _reshared(members, CONSTRAINED)
+    if constrained and task.dim <= response_surface.MOST_VARIABLES and not task.integer.any():
+        trend = Trend()
+        members["trend"] = Member(lambda: trend, TREND_SHARE, 60, at_once=1, when=trend.promising)
     if modelled:
         solver = MixedInteger(task)
         members.pop(OPENING, None)
