@@ -169,6 +169,7 @@ class InsideStencil:
     """
 
     def __init__(self, base: Floats, moves: Floats, inverse: Floats, central: bool) -> None:
+        central = central and len(moves) > 0  # the rows may leave no freedom at all
         self._inverse, self._central = inverse, central
         self.points = np.vstack([base + moves, base - moves if central else base])
 

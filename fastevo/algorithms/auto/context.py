@@ -23,6 +23,11 @@ def horizon(task: Task) -> float:
 
 
 def uses_models(task: Task) -> bool:
+    """Whether descents follow splines."""
+    return affords_models(task) and not task.integer.any()
+
+
+def affords_models(task: Task) -> bool:
     """Whether the budget is so small that evaluations must be costly, and splines suit the task.
 
     That can change, as when a checkpoint goes on with a larger budget.
@@ -34,7 +39,7 @@ def uses_models(task: Task) -> bool:
         budget <= min(tuning.MODEL_BUDGET * task.dim, tuning.MODEL_EVALUATIONS)
         and task.dim <= tuning.MODEL_VARIABLES
         and state.workers <= tuning.MODEL_WORKERS
-        and not (state.constrained or domain.residuals or domain.noisy or task.integer.any())
+        and not (state.constrained or domain.residuals or domain.noisy or domain.unordered.any())
     )
 
 

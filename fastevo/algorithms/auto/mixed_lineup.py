@@ -5,7 +5,7 @@ import numpy as np
 from fastevo._typing import Floats
 from fastevo.algorithms import registry
 from fastevo.algorithms.auto import tuning
-from fastevo.algorithms.auto.context import Context
+from fastevo.algorithms.auto.context import Context, affords_models
 from fastevo.algorithms.auto.portfolio import OPENING, Member, Members
 from fastevo.search.combinators import Found, best_of, watched
 from fastevo.search.task import Steps, Task
@@ -22,12 +22,15 @@ CONSTRAINED = {
     "binomial-de": (2, 2000),
 }
 """Shares and costs under constraints, unless every variable is an integer."""
-INTEGER = {"large-cma": (4, 10)}
+INTEGER = {"large-cma": (4, 10), "screened-cma": (4, 10), "exponential-de": (1.5, 200)}
 """The same beside the mixed-integer solver, which has these shares from the best point and from
 others."""
 LOCAL_SHARE, RESTART_SHARE = 8, 4
-MODELLED, MODELLED_SHARE = 400, 0.01
-"""Its models take time, so it gets so many evaluations a variable, and this share of the run."""
+MODELLED, MOST_MODELLED, MODELLED_SHARE = 400, 5000, 0.01
+"""Its models take time, so it gets so many evaluations a variable, so many in all, and beyond
+that this share of the run."""
+CONFIRMATIONS = 3
+"""It rests once so many restarts have ended on the very score of the best point."""
 LEAST_TURN = 10
 """What a turn counts for beside its evaluations, as it may find nothing left to try."""
 TREND_SHARE, TREND_RADIUS = 1.5, 0.02
@@ -45,9 +48,12 @@ class MixedInteger:
 
     def __init__(self, task: Task) -> None:
         self._known, self._spent = mixed_integer.Evaluations(task.integer), 0
+        self._ends: list[float] = []  # the score at which each restart ended
 
     def affordable(self, task: Task) -> bool:
-        return self._spent < MODELLED * task.dim + MODELLED_SHARE * task.state.nfev
+        state = task.state
+        allowed = min(MODELLED * task.dim, MOST_MODELLED) + MODELLED_SHARE * state.nfev
+        return self._spent < allowed and self._ends.count(state.best_score) < CONFIRMATIONS
 
     def from_the_best(self, context: Context, turn: int) -> Steps[Found]:
         """These turns add to one memory, so each goes on to new assignments."""
@@ -61,7 +67,9 @@ class MixedInteger:
         task = context.task
         points = task.sample(1 if turn % 2 else min(task.dim, tuning.RESTART_CANDIDATES))
         x, _ = best_of(points, (yield points))
-        return (yield from self._descend(context, x, RADII[0], None))
+        found = yield from self._descend(context, x, RADII[0], None)
+        self._ends.append(found[1])
+        return found
 
     def _descend(
         self, context: Context, x: Floats, radius: float, known: mixed_integer.Evaluations | None
@@ -114,6 +122,8 @@ def adapt(task: Task, members: Members) -> Members:
         members["trend"] = Member(lambda: trend, TREND_SHARE, 60, at_once=1, when=trend.promising)
     if modelled:
         solver = MixedInteger(task)
+        members["screened-cma"] = members["screened-cma"]._replace(when=affords_models)
+        members["large-cma"] = members["large-cma"]._replace(when=lambda t: not affords_models(t))
         members.pop(OPENING, None)
         members["descents"] = Member(lambda: solver.restart, RESTART_SHARE, when=solver.affordable)
         members["assignments"] = Member(

@@ -140,6 +140,8 @@ class Descent:
                 return
             yield from self._try_assignment(points[0]) if self._nested else self._try(points)
             failures = 0 if self._moved_from(*before) else failures + 1
+            if (np.abs(self.x - before[0]) >= reach)[task.integer & ~task.domain.unordered].any():
+                reach = 2 * reach
 
     def _try(self, points: Floats) -> Steps[None]:
         """An assignment that is proposed once more may have lost by its continuous variables."""
@@ -148,7 +150,7 @@ class Descent:
         for x, score, key in zip(points, scores, keys, strict=True):
             if key in known.proposed:
                 yield from self._solve(x, score)
-        known.proposed.update(keys)
+        (known.proposed if self._mixed else known.solved).update(keys)
 
     def _try_assignment(self, x: Floats) -> Steps[None]:
         shares = np.where(self._task.integer, 1.0, np.array(STARTS)[:, None])

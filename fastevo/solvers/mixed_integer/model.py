@@ -13,6 +13,8 @@ POINTS_A_TERM = 4
 MOST_POINTS = 1100
 EXACT = 1e-11
 """A fit whose errors are below this share of the changes is left as it is."""
+STRAIGHT = 1e-6
+"""A curvature below this share of the largest slope counts as none."""
 RIDGES = 1e-12, 1e-9
 """On slopes and on curvatures, which stay 0 until the data call for them."""
 
@@ -57,6 +59,7 @@ class Model:
 
     Attributes:
         slopes: A row for each function.
+        curved: Whether any function but the first is.
     """
 
     def __init__(self, columns: Columns, steps: Floats, changes: Floats, errors: Floats) -> None:
@@ -79,6 +82,8 @@ class Model:
                     moments = terms[:, :count].T @ residuals
                     self._weights[:count] += np.linalg.solve(gram[:count, :count], moments)
 
+        bends, slopes = np.abs(self._weights[n:, 1:]), np.abs(self._weights[:n, 1:])
+        self.curved = bool((bends > STRAIGHT * slopes.max(axis=0)).any())
         self.slopes = np.ascontiguousarray(self._weights[:n].T / self._scale)
 
     def hessian(self, multipliers: Floats) -> Floats:

@@ -21,7 +21,7 @@ OUTLIER = 10
 SLACK = 1e-9
 """By what share of its terms a fitted constraint may be off."""
 SPARE = 4
-"""Under constraints on integers alone, how many steps the models judge for each that is taken."""
+"""Under curved constraints on integers alone, how many steps the models judge for each that is taken."""
 RANDOM_MOVES = 60
 """These are judged too, there and wherever the subproblem gives too few steps."""
 DISTANCE_POWER = 0.3
@@ -70,7 +70,7 @@ class Proposals:
         """At most `count` points with different integers. `exact` allows a costly search."""
         task, columns, rows = self._task, self._columns, self._rows
         steps = best_steps(columns, self._model, rows, exact, lambda u: wanted(columns.decode(u)))
-        screened = task.state.constrained and task.integer.all()
+        screened = task.integer.all() and self._model.curved
         found = [*map(columns.decode, itertools.islice(steps, count * (SPARE if screened else 1)))]
         if len(found) == count and not screened:
             return np.array(found)

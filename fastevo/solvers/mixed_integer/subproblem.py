@@ -22,9 +22,9 @@ MOST_BRANCHED = 100
 """With more columns than this, the curvature is left out and `milp` works alone."""
 LEAST_FOR_MILP = 12
 """With fewer columns, a linear problem is solved before `milp` would have started."""
-WORK = 4e6
+WORK = 5e5
 """What one branch and bound may do, as nodes times the cube of the number of columns."""
-NODES = 20, 400
+NODES = 10, 400
 """The fewest and the most nodes that this gives."""
 
 
@@ -62,7 +62,7 @@ def _steps(columns: Columns, model: Model, rows: Rows, exact: bool) -> Iterator[
     if not (np.isfinite(hessian).all() and np.isfinite(slopes).all()):
         return
     limits = np.append(columns.low, rows.low), np.append(columns.high, rows.high)
-    if n <= MOST_BRANCHED and len(model.slopes) > 1:
+    if n <= MOST_BRANCHED and model.curved:
         program, gradient = _convex(columns, slopes, hessian, rows)
         if relaxed := program.solve(gradient, *limits):
             hessian = model.hessian(relaxed[1] * _size(columns, slopes, hessian))

@@ -30,16 +30,16 @@ class LocalProblem:
         """Places the problem. With `central`, derivatives take two points a variable."""
         self._central = central
         task, free = self._task, self._free
-        self._origin, self._unit = origin, radius * task.width[free]
-        self.low = (task.low - origin)[free] / self._unit
-        self.high = (task.high - origin)[free] / self._unit
+        self._origin, self._unit = origin, radius * task.span(origin)[free]
+        self.low = (task.domain.low - origin)[free] / self._unit
+        self.high = (task.domain.high - origin)[free] / self._unit
         self._values: tuple[bytes, Floats] = (b"", np.empty(0))
         self._jacobian = self._values
 
     def point(self, z: Floats) -> Floats:
         x = self._origin.copy()
         x[self._free] += z * self._unit
-        return np.fmin(np.fmax(x, self._task.low), self._task.high)
+        return np.fmin(np.fmax(x, self._task.domain.low), self._task.domain.high)
 
     def values(self, z: Floats) -> Floats:
         if self._values[0] != (key := z.tobytes()):

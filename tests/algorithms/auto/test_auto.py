@@ -68,7 +68,7 @@ def test_the_niche_ga_joins_in_on_integers():
     for weight, value in zip(weights, values, strict=True):
         best[weight:] = np.maximum(best[weight:], best[:-weight] + value)
     options = {"integrality": True, "constraints": lambda x: x @ weights - 499}
-    result = solve(lambda x: -x @ values, [(0, 1)] * 30, max_evals=60_000, **options)
+    result = solve(lambda x: -x @ values, [(0, 1)] * 30, max_evals=4000, **options)
     assert result.fun == -best[-1]
     assert result.details["evaluations"]["niche-ga"] > 0
 
