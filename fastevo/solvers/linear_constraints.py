@@ -1,7 +1,5 @@
 """Linear constraints that are known as data: points and difference steps that stay inside them."""
 
-from typing import Any
-
 import numpy as np
 
 from fastevo._core.quadratic_program import Program, rescale
@@ -213,7 +211,7 @@ def _pinned(program: Program, walls: Floats, low: Floats, high: Floats, clear: F
     return pinned
 
 
-def _null_space(matrix: Floats) -> Any:
+def _null_space(matrix: Floats) -> Floats:
     norms = np.linalg.norm(matrix, axis=1)
     _, sizes, axes = np.linalg.svd(matrix[norms > 0] / norms[norms > 0, None])
     return axes[np.count_nonzero(sizes > 1e-10) :].T

@@ -38,10 +38,11 @@ RIVALS = 2
 """Without constraints, how many runners-up get a descent before the search ends."""
 STARTS = 1.0, 0.5, 0.0
 """How far towards a proposal's continuous variables a descent under constraints may start."""
-DESCENT_STEPS = 100
-FIRST_STEP = 0.05
+DESCENT_COST, FIRST_STEP = 100, 0.05
+"""Of a descent in the continuous variables: evaluations a variable, and a share of the box."""
 BRIEF, THOROUGH = bfgs.Cutoff(lookahead=5, patience=1), bfgs.Cutoff(lookahead=50, patience=2)
 KEPT_FOR_REFINING = 0.25
+"""The share of a polish that it leaves to the continuous variables."""
 
 
 def applies(domain: Domain) -> bool:
@@ -118,7 +119,7 @@ class Descent:
         points, moved = integers.neighbours(task.domain, self.x, strides)
         if task.domain.linear is not None:
             Polytope(task, task.domain.linear).pull_in(points, moved)
-        if (new := [x not in self._known for x in points]).count(True):
+        if any(new := [x not in self._known for x in points]):
             yield from self._evaluate(points[new])
 
     def _follow_models(self, reach: Floats) -> Steps[None]:
@@ -159,7 +160,7 @@ class Descent:
 
     def _solve(self, x: Floats, score: float, cutoff: bfgs.Cutoff = BRIEF) -> Steps[None]:
         """Descends in the continuous variables, but gives up soon if it is behind."""
-        task, allowance = self._task, DESCENT_STEPS * self._task.dim
+        task, allowance = self._task, DESCENT_COST * self._task.dim
         self._known.solved.add(self._known.key(x))
         if task.state.constrained:
             x, _ = yield from sqp.refine(task, x, allowance, self.score, brief=True)

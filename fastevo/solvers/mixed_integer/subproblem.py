@@ -67,16 +67,17 @@ def _steps(columns: Columns, model: Model, rows: Rows, exact: bool) -> Iterator[
         if relaxed := program.solve(gradient, *limits):
             hessian = model.hessian(relaxed[1] * _size(columns, slopes, hessian))
     linear = _size(columns, 0 * slopes, hessian) <= FLAT * _size(columns, slopes, hessian)
-    first = exact and (n > MOST_BRANCHED or (linear and n >= LEAST_FOR_MILP))
-    if first:
+    large = n > MOST_BRANCHED or (linear and n >= LEAST_FOR_MILP)
+    if exact and large:
         yield from _by_milp(columns, slopes, rows)
-    if n <= MOST_BRANCHED:
-        program, gradient = _convex(columns, slopes, hessian, rows)
-        nodes = int(np.clip(WORK / n**3, *NODES))
-        for _, step in program.integer_points(gradient, *limits, columns.integer, nodes, nodes):
-            found = True
-            yield step
-    if exact and not (first or found) and n >= LEAST_FOR_MILP:
+    if n > MOST_BRANCHED or (large and columns.integer.all() and not model.curved):
+        return
+    program, gradient = _convex(columns, slopes, hessian, rows)
+    nodes = int(np.clip(WORK / n**3, *NODES))
+    for _, step in program.integer_points(gradient, *limits, columns.integer, nodes, nodes):
+        found = True
+        yield step
+    if exact and not (large or found) and n >= LEAST_FOR_MILP:
         yield from _by_milp(columns, slopes, rows)
 
 
