@@ -338,13 +338,13 @@ cdef class Differences:
 
     def points(self, ndarray x):
         """`None` if they would leave the box, or if their steps would drown in the size of `x`."""
-        cdef Py_ssize_t count = rows(self.offsets), dim = rows(x), i, j
+        cdef Py_ssize_t count = rows(self.offsets), dim = rows(x), j
         cdef ndarray out = self.offsets.copy()
         cdef double *point = doubles(out, count * dim)
         cdef const double *here = doubles(x, dim)
         cdef const double *least = doubles(self.least, dim)
         cdef const double *most = doubles(self.most, dim)
-        for i in range(count):
+        for _ in range(count):
             for j in range(dim):
                 if 0 < fabs(point[j]) < SHORTEST * fabs(here[j]):
                     return None

@@ -27,7 +27,7 @@ def schedule(scheduler: Scheduler, setup: Setup) -> None:
         scheduler.state.failure = reason
     elif setup.optima is None:  # its searches keep their own copies of the points
         scheduler.filters.append(
-            KeepInside(discrete=scheduler.task.integer.all() and not setup.noisy)
+            KeepInside(discrete=bool(scheduler.task.integer.all()) and not setup.noisy)
         )
 
 
@@ -56,7 +56,7 @@ class MirrorCheck(Contender):
         values = values[np.isfinite(values).all(axis=1)]
         if len(values) >= CHECKS[0]:
             mirrored = _mirrored(values[:: max(1, len(values) // WITNESSES)])
-            state.allowed = task.domain.equality_tol * (mirrored & ~state.equality)
+            state.allowed = np.where(mirrored & ~state.equality, task.domain.equality_tol, 0.0)
         yield from ()
 
 

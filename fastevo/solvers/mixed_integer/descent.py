@@ -178,7 +178,7 @@ class Descent:
     def _solve_neighbours(self) -> Steps[None]:
         """Tries the assignments one step away, which the models may have misjudged."""
         task, known, before = self._task, self._known, (self.x, self.score)
-        points, _ = integers.neighbours(task.domain, self.x, 1.0 * task.integer)
+        points, _ = integers.neighbours(task.domain, self.x, task.integer.astype(float))
         for x in points[task.random.permutation(len(points))]:
             if known.key(x) not in known.solved and not self._moved_from(*before):
                 yield from self._solve(x, math.inf)

@@ -31,7 +31,7 @@ class Evaluations:
         return hash((x + 0.0).tobytes()) in self._seen
 
     def add(self, points: Floats, scores: Floats, values: Floats) -> None:
-        kept = np.isfinite(values).all(axis=1)
+        kept = np.asarray(np.isfinite(values).all(axis=1))
         for row, x in enumerate(points + 0.0):
             kept[row] &= (key := hash(x.tobytes())) not in self._seen
             self._seen.add(key)

@@ -48,6 +48,7 @@ def best_steps(
             break
         cuts = slopes[broken], np.full(broken.sum(), -np.inf), (slopes @ step - excess)[broken]
         rows = _joined(rows, Rows(*cuts))
+    assert step is not None
     yield step
     yield from steps
 

@@ -43,7 +43,7 @@ def solve_linear(
         warnings.filterwarnings("ignore", "Unrecognized options")
         result = milp(
             LARGEST_COST * costs / (np.abs(costs).max() or 1.0),
-            integrality=integer,
+            integrality=integer.astype(int),
             bounds=Bounds(low, high),
             constraints=scaled if len(sizes) else None,
             options=options,
