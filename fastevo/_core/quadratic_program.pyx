@@ -42,6 +42,16 @@ cdef double DAMPING = 0.2  # the least curvature along a step, as a share of wha
 cdef double LEAST_SCALING = 0.5  # by how much one step may shrink all of B
 
 
+cdef double _length(const double *v, Py_ssize_t n) noexcept:
+    cdef double length = sqrt(dot(v, v, n))
+    cdef Py_ssize_t j
+    if not 1e-150 < length < INFINITY:  # the squares have left the range of a double
+        length = 0
+        for j in range(n):
+            length = hypot(length, v[j])
+    return length
+
+
 cdef class Program:
     """Minimises ½ xᵀUᵀUx + gᵀx where `low <= [x, matrix @ x] <= high`. `factor` is U.
 
@@ -84,7 +94,7 @@ cdef class Program:
         for k in range(n):
             self.norms[k] = 1
         for k in range(m):
-            self.norms[n + k] = sqrt(dot(self.A + k * n, self.A + k * n, n)) or 1.0
+            self.norms[n + k] = _length(self.A + k * n, n) or 1.0
             scale(self.A + k * n, 1 / self.norms[n + k], n)
 
     cdef inline double _along(self, Py_ssize_t k, const double *v) noexcept:

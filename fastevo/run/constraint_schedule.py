@@ -65,4 +65,5 @@ def _mirrored(values: Floats) -> Flags:
     columns = (values / np.abs(values).max(axis=0)).T
     varying = np.ptp(columns, axis=1) > 1e-6
     keys = {(column.round(11) + 0.0).tobytes() for column in columns}
-    return varying & [((-column).round(11) + 0.0).tobytes() in keys for column in columns]
+    opposed = [((-column).round(11) + 0.0).tobytes() in keys for column in columns]
+    return np.logical_and(varying, opposed)

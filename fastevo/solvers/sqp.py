@@ -198,7 +198,10 @@ class Descent:
     def _restore(self) -> Steps[bool]:
         """Where no step meets the linearised constraints, takes the one that misses them least."""
         model, n, J = self._model, len(self._free), self._slopes[1:]
-        norms, violations = np.linalg.norm(J, axis=1), model.violations(self._at.values)
+        norms, violations = (
+            np.hypot.reduce(J, axis=1, initial=0.0),
+            model.violations(self._at.values),
+        )
         flat = norms == 0
         if self._brief and violations[flat].any():
             return False  # the integers alone break a constraint

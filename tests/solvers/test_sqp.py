@@ -77,3 +77,24 @@ def test_six_digits_are_enough():
     )
     assert result.success
     assert result.fun == pytest.approx(problem.optimum, rel=1e-3)
+
+
+@pytest.mark.parametrize(("cost", "limit"), [(1e250, 1e200), (1e-250, 1e-200)])
+def test_any_scale_will_do(descend, cost, limit):
+    rule = NonlinearConstraint(lambda x: limit * (x.sum() - 2), 0, np.inf)
+    ((x, _),), _ = descend(lambda x: cost * (x @ x), [(-4, 4)] * 2, [[-2, 3]], rule)
+    np.testing.assert_allclose(x, 1, atol=1e-6)
+
+
+def test_a_response_surface_sees_through_ripples():
+    centre = np.array([2.3, -1.4, 0.6, 3.1])
+
+    def rippled(x):
+        return ((x - centre) ** 2 + 8 * (1 - np.cos(2 * np.pi * (x - centre)))).sum(axis=1)
+
+    given = {"constraints": lambda x: (centre - x).sum(axis=1) + 4, "batch": True}
+    runs = [
+        fastevo.minimize(rippled, [(-6, 6)] * 4, max_evals=1200, target=4.001, rng=seed, **given)
+        for seed in range(5)
+    ]
+    assert sum(run.success for run in runs) >= 4

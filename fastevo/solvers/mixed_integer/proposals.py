@@ -21,7 +21,7 @@ OUTLIER = 10
 SLACK = 1e-9
 """By what share of its terms a fitted constraint may be off."""
 SPARE = 4
-"""Under curved constraints on integers alone, how many steps the models judge for each that is taken."""
+"""With integers alone and curved constraints, how many steps are judged for each one taken."""
 RANDOM_MOVES = 60
 """These are judged too, there and wherever the subproblem gives too few steps."""
 DISTANCE_POWER = 0.3
