@@ -4,7 +4,8 @@
     python bench/real_objectives.py rough few --only auto --per-function
 
 `rough` and `few` are COCO's bbob, scored by the true error of the point with the best value seen.
-`cec2011` counts the pairs of runs that auto wins, with a tie as half.
+`cec2011` counts the pairs of runs that auto wins, with a tie as half. `noisy` and `tuning` are the
+headline figures of the scripts with those names.
 """
 
 import argparse
@@ -194,11 +195,26 @@ def cec2011(options: argparse.Namespace) -> None:
         print(f"CEC 2011: auto wins {np.mean(shares):.0%} of the pairs against {name}")
 
 
+def noisy_rows(options: argparse.Namespace) -> None:
+    import noisy
+
+    noisy.report(options.per_function, solvers=list(filter(options.chosen, ["auto", "pycma"])))
+
+
+def tuning_row(options: argparse.Namespace) -> None:
+    import tuning
+
+    print(
+        f"Tuning scikit-learn models: auto wins {tuning.pairs_won():.0%} of the pairs against TPE"
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parts = {name: partial(bbob_rows, rows) for name, rows in ROWS.items()} | {"cec2011": cec2011}
+    parts = {name: partial(bbob_rows, rows) for name, rows in ROWS.items()}
+    parts |= {"noisy": noisy_rows, "tuning": tuning_row, "cec2011": cec2011}
     add = parser.add_argument
     add("parts", nargs="*", metavar="PART", help=f"{', '.join(parts)} (default: all)")
     add("--only", type=lambda text: text.split(","), help="solvers, such as auto,slsqp")

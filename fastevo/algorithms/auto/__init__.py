@@ -2,14 +2,7 @@
 
 from dataclasses import dataclass
 
-from fastevo.algorithms.auto import (
-    fit_lineup,
-    global_lineup,
-    lineup,
-    mixed_lineup,
-    noisy,
-    parallel_lineup,
-)
+from fastevo.algorithms.auto import fit_lineup, global_lineup, lineup, mixed_lineup, parallel_lineup
 from fastevo.algorithms.auto.portfolio import Members, Portfolio
 from fastevo.search.scheduler import Scheduler
 from fastevo.search.settings import Settings
@@ -20,6 +13,9 @@ from fastevo.solvers.bfgs import MOST_BFGS_VARIABLES
 @dataclass(frozen=True, kw_only=True)
 class Auto(Settings):
     """The default method, which has nothing to tune.
+
+    It shares the budget between descents, CMA-ES, differential evolution and other searches. Of the
+    five published methods it uses only the niche GA, where every variable is an integer.
 
     >>> import fastevo
     >>> result = fastevo.minimize(lambda x: (x[0] - 1) ** 2, [(-5, 5)], max_evals=200, rng=1)
@@ -42,7 +38,11 @@ def _members(task: Task) -> Members:
 
 
 def schedule(scheduler: Scheduler) -> None:
-    if not (scheduler.task.domain.noisy and noisy.schedule(scheduler)):
-        portfolio = Portfolio(scheduler, _members)
-        scheduler.add(portfolio, global_lineup.GlobalModel(scheduler, portfolio))
-        scheduler.add(parallel_lineup.WideScan(portfolio))
+    if scheduler.task.domain.noisy:
+        from fastevo.algorithms.auto import noisy  # SciPy is slow to import
+
+        if noisy.schedule(scheduler):
+            return
+    portfolio = Portfolio(scheduler, _members)
+    scheduler.add(portfolio, global_lineup.GlobalModel(scheduler, portfolio))
+    scheduler.add(parallel_lineup.WideScan(portfolio))
