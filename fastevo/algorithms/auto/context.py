@@ -129,7 +129,9 @@ class Context:
     def refine(self, x: Floats, score: float, radius: float, allowance: float) -> Steps[Found]:
         """One thorough descent."""
         if uses_models(self.task):
-            self.task.state.polished = -math.inf  # what the polish would reserve is better spent so
+            state = self.task.state
+            if state.max_generations is None:
+                state.polished = -math.inf  # this makes more of what the polish would reserve
             x, score = yield from Descent(self.task, x, score, radius).run(self.report)
             self.lessons.refined = min(self.lessons.refined, score)
             return x, score

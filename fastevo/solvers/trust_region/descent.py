@@ -93,7 +93,7 @@ class Descent:
     def _period(self, on_step: Callable[[], None]) -> Steps[bool]:
         task, model, before = self._task, self._model, self.score
         for step in range(PERIOD * (task.dim + 1)):
-            if step % (task.dim + 1) == 0:
+            if step % (task.dim + 1) == task.dim:
                 on_step()
             if self._poor >= SUSPECT_STEPS and model.spread < SUSPECT_SPREAD * abs(self.score):
                 yield from self._measure_roughness()
@@ -103,8 +103,7 @@ class Descent:
         return not stagnant(task, self.score, gain, task.state.best_score, LOOKAHEAD)
 
     def _measure_roughness(self) -> Steps[None]:
-        task = self._task
-        if self._leads and (yield from ecnoise.update(task, self.x, self.score)):
+        if self._leads and (yield from ecnoise.update(self._task, self.x, self.score)):
             self._reopen()
 
     def _reopens(self) -> Steps[bool]:
