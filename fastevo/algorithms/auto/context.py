@@ -129,18 +129,31 @@ class Context:
     def refine(self, x: Floats, score: float, radius: float, allowance: float) -> Steps[Found]:
         """One thorough descent."""
         if uses_models(self.task):
-            state = self.task.state
-            if state.max_generations is None:
-                state.polished = -math.inf  # this makes more of what the polish would reserve
-            x, score = yield from Descent(self.task, x, score, radius).run(self.report)
-            self.lessons.refined = min(self.lessons.refined, score)
-            return x, score
+            return (yield from self._refine_by_models(x, score, radius))
         cut = self.task.spent + allowance - 2 * self.task.dim - 1
         ends = yield from self.descend(x[None], np.array([score]), radius, allowance, Cutoff())
         x, score = best_of(*ends)
         if self.task.spent < cut:
             self.lessons.refined = min(self.lessons.refined, score)
         return x, score
+
+    def _refine_by_models(self, x: Floats, score: float, radius: float) -> Steps[Found]:
+        """A trust region. If that takes long, the valley is curved, and BFGS follows it faster."""
+        task, state = self.task, self.task.state
+        if state.max_generations is None:
+            state.polished = -math.inf  # this makes more of what the polish would reserve
+        region, allowance = Descent(task, x, score, radius), tuning.TRUST_REGION_BUDGET * task.dim
+        if not (yield from region.run(allowance, self.report)):
+            start = region.x[None], np.array([region.score])
+            axes = Curvature(tuning.RESTART_RADIUS * region.axes, 0.0)
+            x, score = best_of(
+                *(yield from self.descend(*start, axes, math.inf, tuning.HOP_CUTOFF))
+            )
+            region = Descent(task, x, score, tuning.REFINE_RADIUS)
+            if state.roughness.last.noise:  # which may be what has stopped BFGS
+                yield from region.run(math.inf, self.report)
+        self.lessons.refined = min(self.lessons.refined, region.score)
+        return region.x, region.score
 
     def finish(self) -> Steps[Found]:
         """The run's best point, refined unless it already is."""

@@ -27,6 +27,8 @@ MODEL_EVALUATIONS = 2000
 MODEL_VARIABLES = 20
 MODEL_WORKERS = 2
 """The trust region takes one point at a time, so more workers do better with differences."""
+TRUST_REGION_BUDGET = 30
+"""Evaluations a variable, after which it hands over to BFGS."""
 
 # The first sample
 SAMPLE_LEAST, SAMPLE_MOST = 6, 100

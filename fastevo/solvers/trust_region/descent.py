@@ -13,7 +13,6 @@ import numpy as np
 
 from fastevo._core.spline import Spline, trust_region_step
 from fastevo._typing import Floats
-from fastevo.search.combinators import Found
 from fastevo.search.stagnation import stagnant
 from fastevo.search.task import INFEASIBLE, Steps, Task
 from fastevo.solvers import ecnoise
@@ -82,13 +81,24 @@ class Descent:
         self._check_geometry, self._reopened = False, math.inf
         self._spreads: list[tuple[float, float]] = []  # the radius and the model's spread, by step
 
-    def run(self, on_step: Callable[[], None] = lambda: None) -> Steps[Found]:
-        """Descends until it converges or stagnates, and calls `on_step` every n + 1 steps."""
-        if abs(self.score) < INFEASIBLE:
-            yield from self._explore_axes()
-            while (yield from self._period(on_step)) or (yield from self._reopens()):
-                pass
-        return self.x, self.score
+    def run(self, allowance: float, on_step: Callable[[], None]) -> Steps[bool]:
+        """Descends for about `allowance` evaluations, and calls `on_step` every n + 1 steps.
+
+        Returns whether it has converged or stagnated by then.
+        """
+        if not abs(self.score) < INFEASIBLE:
+            return True
+        end = self._task.spent + allowance
+        yield from self._explore_axes()
+        while (yield from self._period(on_step)) or (yield from self._reopens()):
+            if self._task.spent >= end:
+                return False
+        return True
+
+    @property
+    def axes(self) -> Floats:
+        """Those of the region, one a row, with the longest as long as the box."""
+        return np.ascontiguousarray(self._axes.T * self._span / np.linalg.norm(self._axes, 2))
 
     def _period(self, on_step: Callable[[], None]) -> Steps[bool]:
         task, model, before = self._task, self._model, self.score
