@@ -86,16 +86,20 @@ cdef int mutate_loci(Random random, Shape shape, uint8_t *child, Py_ssize_t chil
 def mutate(Random random not None, Cells cells not None, tuple parents, tuple rates):
     """Each parent has a child, in which a share of the loci is drawn anew.
 
-    `rates` has that share for the normal genes, and for the homeotic genes.
+    `rates` has that share for the whole chromosome, or one for its normal genes and one for its
+    homeotic genes. Each such part gets its mean number of hits, rounded up or down.
     """
     cdef Shape shape = cells.layout.shape
     cdef Py_ssize_t start, stop, first = cells.size, cut = shape.normal_loci
-    cdef double normal, homeotic
-    (start, stop), (normal, homeotic) = parents, rates
+    start, stop = parents
     cdef uint8_t *child = open_for(cells, start, stop, 1) + first * shape.length
     copy(cells, first, start, stop - start)
-    mutate_loci(random, shape, child, stop - start, 0, cut, normal)
-    mutate_loci(random, shape, child, stop - start, cut, shape.length - cut, homeotic)
+    if len(rates) == 1:
+        mutate_loci(random, shape, child, stop - start, 0, shape.length, rates[0])
+    else:
+        normal, homeotic = rates
+        mutate_loci(random, shape, child, stop - start, 0, cut, normal)
+        mutate_loci(random, shape, child, stop - start, cut, shape.length - cut, homeotic)
     cells.size += stop - start
     return first, cells.size
 

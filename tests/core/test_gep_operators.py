@@ -51,6 +51,16 @@ def test_mutate(make_random, rates):
         np.testing.assert_allclose(hit.mean(axis=0), rate, atol=5 * np.sqrt(rate / 2000))
 
 
+def test_one_rate_leaves_a_short_gene_unchanged_as_often_as_chance_would(make_random):
+    random = make_random()
+    cells = population(random, 2000, dim=1)
+    cells.symbols[:] = 255
+    gep_operators.mutate(random, cells, (0, 2000), (0.2,))
+    hit = cells.symbols[2000:] != 255
+    assert hit.mean() == pytest.approx(0.2, rel=0.06)
+    assert (~hit[:, NORMAL_LOCI:].any(axis=1)).mean() == pytest.approx(0.8**9, abs=0.04)
+
+
 @pytest.mark.parametrize(("dim", "head"), [(12, 4), (64, 4), (67, 2)])
 def test_cross(make_random, dim, head):
     random = make_random()

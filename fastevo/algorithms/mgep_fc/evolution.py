@@ -55,13 +55,12 @@ def _plan(task: Task, settings: MGEPFC, attempt: Attempt) -> tuple[int, Frame]:
     return n, MovingFrame(task, n, regime, may_turn, patience)
 
 
-def _locus_rates(settings: MGEPFC, frame: Frame, cells: Cells, p_m: float) -> tuple[float, float]:
-    """The shares of the loci that mutate, in the normal genes and in the homeotic genes."""
+def _locus_rates(settings: MGEPFC, frame: Frame, cells: Cells, p_m: float) -> tuple[float, ...]:
+    """The shares of the loci that mutate: of all, or of the normal and of the homeotic genes."""
     layout, strength = cells.layout, p_m / NOMINAL_RATE
     hits = strength * (settings.mutations or NOMINAL_RATE * layout.length)
     if not isinstance(frame, MovingFrame):
-        share = min(MOST_MUTATED, hits / layout.length)
-        return share, share
+        return (min(MOST_MUTATED, hits / layout.length),)
     if frame.surveying:
         return 0.0, min(MOST_MUTATED, strength * JUMP_LOCI / layout.homeotic_loci)
     # One new normal gene changes most steps, so a long chromosome needs no more hits.
@@ -69,7 +68,7 @@ def _locus_rates(settings: MGEPFC, frame: Frame, cells: Cells, p_m: float) -> tu
     return factor * p_m, factor * min(p_m, hits / layout.homeotic_loci)
 
 
-def breed(random: Random, cells: Cells, p_c: float, p_m: tuple[float, float]) -> None:
+def breed(random: Random, cells: Cells, p_c: float, p_m: tuple[float, ...]) -> None:
     """The four streams of section 1.1.4: crossed, mutated, and both in either order."""
     parents = 0, cells.size
     crossed = gep_operators.cross(random, cells, parents, p_c)
