@@ -59,7 +59,7 @@ def test_the_relative_rules_breed_ahead_of_the_centre_or_around_each_parent(rule
 def test_the_escape_step_grows_with_age(steps, first):
     form = AdaptiveEP if steps == "relative" else AdaptiveEP.paper
     settings = form(population=2000, escape_scale=1e-3)
-    parents = np.full((2000, 1), 7.0)
+    parents = np.full((2000, 1), 700.0)
     optimizer = fastevo.Optimizer([(-1e3, 1e3)], settings, x0=parents, polish=False, rng=1)
     optimizer.tell(np.full(len(optimizer.ask()), 3.0))
     for age in range(1, 5):
