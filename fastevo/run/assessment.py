@@ -130,7 +130,10 @@ class Assessor(Contender):
         self._had_feasible, self._bound = state.best_score < INFEASIBLE, math.inf
         if state.best_score == math.inf or not effort.fresh:
             return
-        points, end = finalists(task), state.end
+        end, held = state.end, 0 if state.estimate is None else len(state.estimate.values)
+        if end - scheduler.sent < min(effort.fresh, held):
+            return  # a checkpoint goes on for too few evaluations to improve on its estimate
+        points = finalists(task)
         allowance = int(min(effort.race, end - scheduler.sent - effort.fresh))
         rounds = math.inf if state.workers == 1 else min(1, allowance // state.workers)
         errors = SIGNIFICANT if state.recommended is None or task.integer.all() else UPSET

@@ -242,7 +242,7 @@ def test_many_workers_that_end_in_any_order(method, workers):
 def test_a_checkpoint_goes_on_to_a_new_estimate(method, tmp_path):
     fun, given = Noisy(), {"method": method, "checkpoint": tmp_path / "run.db"}
     first = solve(fun, max_evals=200, **given)
-    again = solve(fun, max_evals=200, **given)
+    again = solve(fun, max_evals=203, **given)
     assert (again.x.tolist(), again.fun) == (first.x.tolist(), first.fun)
     longer = solve(fun, max_evals=600, **given)
     assert len(fun.values) == longer.nfev == 600

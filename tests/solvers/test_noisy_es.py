@@ -60,7 +60,7 @@ def test_least_distance_agrees_with_slsqp(seed):
     assert least_distance(np.array([[1.0], [-1.0]]), np.array([-1.0, -1.0])) is None
 
 
-def test_the_model_learns_a_narrow_valley_that_cma_es_alone_would_take_thrice_as_long_for():
+def test_the_model_learns_a_narrow_valley_within_a_small_budget():
     rng, axes = np.random.default_rng(0), ortho_group.rvs(4, random_state=0) * [1, 10, 100, 1000]
 
     def valley(x):
