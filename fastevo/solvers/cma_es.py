@@ -141,10 +141,11 @@ class Distribution:
     def whiten(self, points: Floats) -> Floats:
         """The z that would give each point. Samples are N(0, I) in these coordinates."""
         y = (self._unfold_nearby(points) - self._m) / (self.sigma * self._units)
-        if self._factor.ndim == 1:
-            return y / self._factor
-        for k, column in enumerate(self._factor.T):  # forward substitution, with no BLAS threads
-            y[:, k] = (y[:, k] - np.einsum("ij,j", y[:, :k], column[:k])) / column[k]
+        U = self._factor
+        if U.ndim == 1:
+            return y / U
+        for k in range(len(U)):  # forward substitution, with no BLAS threads
+            y[:, k] = (y[:, k] - np.einsum("ij,j", y[:, :k], U[:k, k])) / U[k, k]
         return y
 
     def unwhiten(self, z: Floats) -> Floats:

@@ -97,7 +97,7 @@ def test_a_wall_of_nan_in_a_constraint_is_followed():
 @pytest.mark.parametrize("outside", [np.nan, 1e12, 1e300])
 def test_failures_and_penalties_do_not_spoil_the_model(outside):
     bowl = valley(3, 100)
-    assert median_error(lambda x: bowl(x) if bowl(x) < 900 else outside, 3, 120) < 1e-8
+    assert median_error(lambda x: bowl(x) if bowl(x) < 900 else outside * (9 + x[0]), 3, 120) < 1e-8
 
 
 @pytest.mark.parametrize("scale", [1e-200, 1e200])
