@@ -205,7 +205,7 @@ def test_optima_on_bounds_are_exact():
     ids=["inequality", "without SQP", "yes or no", "equality"],
 )
 def test_optima_on_a_constraint(constraints, polish, budget):
-    optima = find(clover, 2, constraints=constraints, polish=polish, max_evals=budget)
+    optima = find(clover, 2, constraints=constraints, polish=polish, max_evals=budget, rng=3)
     assert_are(optima.x, DIAGONALS, 1e-3)
     assert (square(optima.x) <= 1 + 1e-6).all()
 

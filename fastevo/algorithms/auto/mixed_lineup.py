@@ -13,13 +13,13 @@ from fastevo.solvers import mixed_integer, response_surface
 from fastevo.solvers.bfgs import Cutoff
 
 CONSTRAINED = {
-    "descents": (0.45, 0),
-    "scans": (0.05, 20),
-    "large-cma": (1, 600),
-    "small-cma": (0.5, 600),
-    "hops": (0.3, 50),
-    "exponential-de": (4, 2000),
-    "binomial-de": (2, 2000),
+    "descents": (0.3, 0),
+    "scans": (0.035, 20),
+    "large-cma": (1, 900),
+    "small-cma": (0.5, 900),
+    "hops": (0.2, 50),
+    "exponential-de": (4, 3000),
+    "binomial-de": (2, 3000),
 }
 """Shares and costs under constraints, unless every variable is an integer."""
 INTEGER = {"large-cma": (4, 10), "screened-cma": (4, 10), "exponential-de": (1.5, 200)}
@@ -33,7 +33,8 @@ CONFIRMATIONS = 3
 """It rests once so many restarts have ended on the very score of the best point."""
 LEAST_TURN = 10
 """What a turn counts for beside its evaluations, as it may find nothing left to try."""
-TREND_SHARE, TREND_RADIUS = 1.5, 0.02
+TREND_SHARE, TREND_COST, TREND_RADIUS = 1, 60, 0.02
+"""The last is the first step of its descents, short enough to stay in one ripple."""
 RADII = 0.25, 0.08
 """Its first trust radius, one turn after another."""
 
@@ -119,7 +120,9 @@ def adapt(task: Task, members: Members) -> Members:
         members = _reshared(members, CONSTRAINED)
     if constrained and task.dim <= response_surface.MOST_VARIABLES and not task.integer.any():
         trend = Trend()
-        members["trend"] = Member(lambda: trend, TREND_SHARE, 60, at_once=1, when=trend.promising)
+        members["trend"] = Member(
+            lambda: trend, TREND_SHARE, TREND_COST, at_once=1, when=trend.promising
+        )
     if modelled:
         solver = MixedInteger(task)
         members["screened-cma"] = members["screened-cma"]._replace(when=affords_models)
