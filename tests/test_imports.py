@@ -21,7 +21,8 @@ LAYERS = [
     {"solvers", "space", "problems"},
     {"search"},
     {"_core"},
-    {"_checks", "_moved", "_typing", "_version"},
+    {"_threads"},
+    {"_process_state", "_checks", "_moved", "_typing", "_version"},
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 FILES = {

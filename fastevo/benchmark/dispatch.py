@@ -14,7 +14,7 @@ from concurrent.futures import (
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from fastevo.benchmark import threads
+from fastevo._threads import one_thread, one_thread_for_good
 from fastevo.benchmark.rows import Row
 from fastevo.benchmark.trial import Trial
 from fastevo.evaluation.failures import WorkerDiedError
@@ -79,7 +79,7 @@ def dispatch(
 
 
 def _in_this_process(jobs: deque[Job]) -> Iterator[list[Row]]:
-    with threads.one_thread():
+    with one_thread():
         for parcel, seeds, _ in jobs:
             for seed in seeds:
                 yield [parcel.trial.run(seed)]
@@ -92,7 +92,7 @@ def _in_processes(jobs: deque[Job], count: int) -> Iterator[list[Row]]:
         job.parcel.packed  # noqa: B018 (what cannot be sent is refused before the first run)
     if count := min(count, sum(len(job.seeds) for job in jobs)):
         modules = __name__, "scipy.optimize", "threadpoolctl"
-        with ProcessPool(count, threads.one_thread_for_good, modules=modules) as pool:
+        with ProcessPool(count, one_thread_for_good, modules=modules) as pool:
             yield from _share(jobs, pool)
 
 

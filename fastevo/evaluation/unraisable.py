@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from fastevo.evaluation.process_state import Shared
+from fastevo._process_state import Shared
 
 _TRAPS: dict[int, "Trap"] = {}  # by thread
 

@@ -279,8 +279,8 @@ class Optimizer:
         self.close()
 
     def __repr__(self) -> str:
-        run, best = self._run, self._run.incumbent.best
-        return f"<Optimizer, {run.stop}: {run.state.nfev} evaluations, best {best.fun:.8g}>"
+        run, (fun, _) = self._run, self._run.incumbent.standing()
+        return f"<Optimizer, {run.stop}: {run.state.nfev} evaluations, best {fun:.8g}>"
 
     def __getstate__(self) -> bytes:
         import cloudpickle

@@ -5,11 +5,12 @@ import math
 
 import numpy as np
 
+from fastevo._threads import ONE_BLAS_THREAD
 from fastevo._typing import Flags, Floats
 from fastevo.search.domain import Domain
 from fastevo.search.integers import rounded
 from fastevo.search.task import Steps, Task
-from fastevo.solvers import blas, cma_es
+from fastevo.solvers import cma_es
 from fastevo.solvers.noisy_es.floor import Floor
 from fastevo.solvers.noisy_es.gaussian import Gaussian
 from fastevo.solvers.noisy_es.guide import Guide, Rows
@@ -102,7 +103,7 @@ class NoisyStrategy:
         scores = yield points
         self.spent += len(points)
         if not self.finished:
-            with blas.one_thread():
+            with ONE_BLAS_THREAD:
                 self._learn(task, drawn, _rows(task, points, scores))
         return points, scores
 

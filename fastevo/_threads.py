@@ -1,20 +1,28 @@
-"""The limit of one BLAS thread and one OpenMP thread, under which a campaign makes its runs.
+"""The limit of one BLAS thread, for a campaign's runs and for the algebra of a model.
 
-Each core has a run of its own, and the rounding of BLAS's sums depends on the number of threads.
+In a campaign each core has a run of its own, and the rounding of BLAS's sums depends on the number
+of threads. A model's small matrices are many times slower on several threads.
 """
 
 import contextlib
+import functools
 import os
 from collections.abc import Iterator
 from typing import Any
 
-from fastevo.evaluation.process_state import Shared
+from fastevo._process_state import Shared
+
+
+@functools.cache
+def _libraries() -> Any:
+    import scipy.linalg  # noqa: F401 (the limit reaches only a BLAS that is loaded)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 def _limit(api: str) -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController().select(user_api=api).limit(limits=1)
+    return _libraries().select(user_api=api).limit(limits=1)
 
 
 @contextlib.contextmanager
@@ -33,15 +41,15 @@ def _blas_limited() -> Iterator[None]:
             limit.restore_original_limits()
 
 
-_BLAS = Shared(_blas_limited)
+ONE_BLAS_THREAD = Shared(_blas_limited)
+"""A search must not yield inside it, or the objective would run under the limit."""
 
 
 @contextlib.contextmanager
 def one_thread() -> Iterator[None]:
     """BLAS has one limit for the process, and OpenMP one for each thread."""
-    import scipy.linalg  # noqa: F401 (the limit reaches only a BLAS that is loaded)
-
-    with _BLAS, _limit("openmp"):
+    _libraries.cache_clear()  # the objective may have loaded more
+    with ONE_BLAS_THREAD, _limit("openmp"):
         yield
 
 
@@ -49,5 +57,6 @@ def one_thread_for_good() -> None:
     """For a worker process. The environment reaches the libraries that it loads later."""
     for library in "OMP", "OPENBLAS", "MKL":
         os.environ[f"{library}_NUM_THREADS"] = "1"
+    _libraries.cache_clear()
     _limit("blas")
     _limit("openmp")
