@@ -15,7 +15,7 @@ def _ample(task: Task) -> bool:
 MEMBERS = {
     # Many problems need no more than one descent, or one scan. Each is cheap where it fails.
     OPENING: Member(lambda: members.opening_descent, 0, opens=1),
-    "descents": Member(lambda: members.restarts, 1, 10),
+    "descents": Member(lambda: members.restarts, 1.8, 10),
     "scans": Member(lambda: members.scans, 0.2, 10, local=True, opens=2, at_once=1),
     "screened-cma": Member(lambda: members.screened_cma, 4, when=uses_models),
     "large-cma": Member(lambda: members.large_cma, 5, when=_ample),
