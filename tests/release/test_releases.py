@@ -3,6 +3,7 @@
 import json
 import pickle
 import runpy
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -86,3 +87,21 @@ def test_a_pickled_sampler_goes_on(release):
 def test_a_pickled_optimizer_points_to_checkpoints(release):
     with pytest.raises(pickle.UnpicklingError, match="checkpoint"):
         pickle.loads((release / "optimizer.pickle").read_bytes()).ask()
+
+
+def test_a_campaign_resumes_though_defaults_have_changed(release, tmp_path):
+    path = shutil.copy(release / "campaign.csv", tmp_path)
+    kinds = fastevo.ImmuneMemetic, fastevo.IRCGA, fastevo.MGEPFC, fastevo.NicheGA
+    options = {"problems": "sphere", "dims": [2], "seeds": 2, "max_evals": 60, "output": path}
+    assert len(fastevo.benchmark.run(["immune", *(k.paper() for k in kinds)], **options)) == 10
+    with pytest.raises(fastevo.benchmark.TableError, match="clones"):
+        fastevo.benchmark.run({"immune": fastevo.ImmuneMemetic(clones=5)}, **options)
+
+
+@pytest.mark.filterwarnings("ignore:the run no longer asks")
+def test_a_checkpoint_of_a_papers_settings_resumes(release, tmp_path):
+    path, settings = shutil.copy(release / "paper.sqlite", tmp_path), fastevo.IRCGA.paper()
+    result = fastevo.minimize(
+        lambda x: x @ x, [(-1, 2)] * 2, settings, max_evals=200, checkpoint=path
+    )
+    assert result.nfev == len(fastevo.read_checkpoint(path).x) == 200
