@@ -137,10 +137,23 @@ def _stored(file: TableFile, trials: Sequence[Trial], seeds: Sequence[int]) -> l
     return [row for row in rows if row.seed in wanted]
 
 
+RETUNED = (
+    ("immune", "clones", 16, 13),
+    ("immune", "generations", 300, 301),
+    ("ircga", "generations", 1000, 1001),
+    ("mgep-fc", "generations", 1000, 1001),
+    ("niche-ga", "generations", 500, 501),
+)
+"""Defaults and `.paper()` settings of earlier releases, and today's. Their tables still resume."""
+
+
 def _difference(stored: str, asked: str) -> str | None:
     try:
         old, new = dict(json.loads(stored)), json.loads(asked)
     except (TypeError, ValueError):
         return f"a settings or setup cell that is not JSON, {stored[:60]!r}"
+    for method, name, before, now in RETUNED:
+        if (old.get("method"), old.get(name), new.get(name)) == (method, before, now):
+            old[name] = now
     changed = (name for name in new | old if old.get(name) != new.get(name))
     return next((f"{n}={old.get(n)}, where this campaign has {new.get(n)}" for n in changed), None)

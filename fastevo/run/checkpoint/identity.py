@@ -71,6 +71,8 @@ def check_arguments(journal: Journal, setup: Setup) -> None:
     now, stored = describe(setup), _ADDED_IN_VERSION_2 | journal.header
     if now.pop("defaults") != stored["defaults"]:
         del now["settings"]  # another release tuned the method, and the replay will tell
+    elif "generations" in now["settings"]:  # a stop rule, which may change
+        now["settings"]["generations"] = stored["settings"].get("generations")
     if not setup.seeded:
         del now["rng"]
     if changed := [name for name in now if now[name] != stored[name]]:
