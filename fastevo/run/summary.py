@@ -8,7 +8,7 @@ import numpy as np
 from fastevo._typing import Floats
 from fastevo.algorithms import registry
 from fastevo.run.engine import Run
-from fastevo.run.open_sides import OpenSides
+from fastevo.run.plan.open_sides import OpenSides
 from fastevo.run.result import REASONS, Optima, Result, Stop
 from fastevo.search.noise import has_two_values
 from fastevo.search.task import INFEASIBLE

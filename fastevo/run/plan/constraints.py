@@ -20,7 +20,7 @@ def schedule(scheduler: Scheduler, setup: Setup) -> None:
     scheduler.add(MirrorCheck(scheduler))
     if (rows := scheduler.task.domain.linear) is None:
         return
-    from fastevo.run.keep_inside import KeepInside
+    from fastevo.run.plan.keep_inside import KeepInside
     from fastevo.solvers.linear_constraints import Polytope
 
     if reason := Polytope(scheduler.task, rows).why_empty():

@@ -7,10 +7,10 @@ from typing import Any
 from fastevo.algorithms import registry
 from fastevo.algorithms.published import Published
 from fastevo.run.arguments import Setup
-from fastevo.run.assessment import Assessor
-from fastevo.run.assessment_effort import is_open
-from fastevo.run.polish_schedule import Polish
-from fastevo.run.resampling import Resampler
+from fastevo.run.plan.assessment import Assessor
+from fastevo.run.plan.assessment_effort import is_open
+from fastevo.run.plan.polish import Polish
+from fastevo.run.plan.resampling import Resampler
 from fastevo.search.scheduler import Contender, Scheduler
 from fastevo.search.settings import PublishedSettings
 from fastevo.search.task import Search, Steps, Task

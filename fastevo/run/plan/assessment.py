@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from fastevo._typing import Floats
-from fastevo.run.assessment_effort import FIRST_GAP, Effort, final_effort, gap, passing_effort
+from fastevo.run.plan.assessment_effort import FIRST_GAP, Effort, final_effort, gap, passing_effort
 from fastevo.search.noise import SIGNIFICANT, Estimate
 from fastevo.search.scheduler import Contender, Scheduler
 from fastevo.search.task import INFEASIBLE, Search, Steps, Task

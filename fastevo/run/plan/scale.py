@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fastevo.run.arguments import Setup
-from fastevo.run.open_sides import OpenSides
+from fastevo.run.plan.open_sides import OpenSides
 from fastevo.search.scales import Scales
 from fastevo.search.scheduler import Contender, Scheduler
 from fastevo.search.task import INFEASIBLE, Search, Task

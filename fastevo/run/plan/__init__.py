@@ -9,9 +9,9 @@ import numpy as np
 from fastevo._typing import Floats
 from fastevo.algorithms import registry
 from fastevo.algorithms.published import Published
-from fastevo.run import constraint_schedule, scale_schedule
 from fastevo.run.arguments import Setup
-from fastevo.run.repeats import MOST_POINTS, Repeats
+from fastevo.run.plan import constraints, scale
+from fastevo.run.plan.repeats import MOST_POINTS, Repeats
 from fastevo.search.scheduler import Contender, Scheduler
 from fastevo.search.settings import PublishedSettings
 from fastevo.search.task import Search, Task
@@ -84,12 +84,12 @@ class Plan:
 
     def _begin(self) -> None:
         scheduler, setup = self._scheduler, self._setup
-        for each in scale_schedule, constraint_schedule:
+        for each in scale, constraints:
             each.schedule(scheduler, setup)
         if setup.noisy:
-            from fastevo.run import noise_schedule
+            from fastevo.run.plan import noise
 
-            noise_schedule.schedule(scheduler, setup)
+            noise.schedule(scheduler, setup)
         if self.repeats is not None and not self._as_published:
             scheduler.filters.append(self.repeats)
         if self.finder is not None:
@@ -100,7 +100,7 @@ class Plan:
         else:
             registry.schedule(scheduler, setup.settings)
         if setup.polish and not setup.noisy:
-            from fastevo.run.polish_schedule import Polish
+            from fastevo.run.plan.polish import Polish
 
             scheduler.add(Polish(scheduler, opens=self._method is not None))
 
