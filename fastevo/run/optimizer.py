@@ -152,8 +152,8 @@ class Optimizer:
     def _some(self, count: int) -> list[Order]:
         run, pending = self._run, self._run.pending
         count = int(min(count, run.limits.evaluations - run.state.nfev))
-        # Points that never come back must not count as workers.
-        workers = max(count, round(pending.flight)) if pending.flight else pending.count + count
+        # Points that never come back must not count as workers for long.
+        workers = min(run.state.under_way, round(2 * pending.flight) or pending.count) + count
         # Once a finite space has no new point, those that are out may be the lost ones.
         orders = run.issue_some(count, max(workers, 1)) or run.unanswered()[:count]
         if self._recording is not None:

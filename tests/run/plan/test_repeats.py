@@ -5,7 +5,7 @@ import pytest
 
 import fastevo
 from fastevo import Choice, Integer, Real
-from fastevo.run import repeats
+from fastevo.run.plan import repeats
 
 GRID = {"bounds": [(1, 10), (0, 2)], "integrality": True, "rng": 1}
 
