@@ -35,7 +35,7 @@ def lenient(fun, **options):
 @pytest.mark.parametrize(
     "options",
     [{}, {"batch": True}, {"residuals": True}, {"constraints": lambda x: x[1]}, {"workers": 2}],
-    ids=str,
+    ids=" ".join,
 )
 def test_failures_are_counted_and_the_first_is_shown(options, tmp_path):
     result, said = lenient(failing(lambda: 1 / 0), checkpoint=tmp_path / "run", **options)
