@@ -75,7 +75,10 @@ class Run:
         """The next batch, as far as the budget goes. Do not change its points."""
         self.state.workers = 1
         taken = self.context.run(self.scheduler.take, self.room) if self.room > 0 else None
-        return self._send_out(*taken) if taken else self._check_stop()
+        if taken:
+            return self._send_out(*taken)
+        self._check_stop()
+        return None
 
     def unanswered(self, in_step: bool = False) -> list[Order]:
         """The points that are out, as far as the budget goes."""

@@ -313,5 +313,5 @@ class _FirstRelease:
 
 def _as_row(numbers: Any, count: int) -> Any:
     """One point's constraints or residuals may come without the outer brackets."""
-    flat = count == 1 and not (np.iterable(numbers) and len(numbers) and np.ndim(numbers[0]))
+    flat = count == 1 and not (np.iterable(numbers) and np.ndim(next(iter(numbers), 0)))
     return np.reshape(numbers, (1, -1)) if flat else numbers

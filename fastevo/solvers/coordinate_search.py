@@ -62,7 +62,7 @@ class Scan:
         scored as their neighbours do. Returns False if the lines have no room or nothing to try.
         """
         tried = self._places, self._heights, self._counts
-        places, heights, counts = assumed = [each.copy() for each in tried]
+        places, heights, counts = assumed = tried[0].copy(), tried[1].copy(), tried[2].copy()
         lines = lines & (counts + width <= places.shape[1])
         chosen, blocks = np.empty((width, self._task.dim)), []
         for k, values in enumerate(chosen):

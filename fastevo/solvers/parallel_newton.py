@@ -200,7 +200,9 @@ class ParallelNewton:
         if s @ y < DAMPING * (s @ s):  # Powell's damping keeps the Hessian positive
             y = s + (1 - DAMPING) * (s @ s) / (s @ (s - y)) * (y - s)
         if (sy := s @ y) > 0:
-            growth = math.sqrt(min(max(sy / (y @ y), 1), MOST_RESCALING))  # Al-Baali's scaling
+            growth = math.sqrt(
+                min(max(float(sy / (y @ y)), 1), MOST_RESCALING)
+            )  # Al-Baali's scaling
             v = s / math.sqrt(sy) / math.hypot(*s) - growth * y / sy
             self._axes = growth * axes + np.outer(v, s @ axes)
 

@@ -146,11 +146,18 @@ class Space:
         """The box as the searches see it. `facts` are its other attributes."""
         unordered = np.zeros(self.dim, dtype=bool)
         unordered[[i for i, k in self.variables.kinds.items() if isinstance(k, Choice)]] = True
-        arrays = (
-            each[self.free] for each in (self._counted, unordered, *self._open, self._steps())
+        free, (open_low, open_high) = self.free, self._open
+        return Domain(
+            self.low.copy(),
+            self.high.copy(),
+            self._counted[free],
+            unordered[free],
+            open_low[free],
+            open_high[free],
+            self._steps()[free],
+            free,
+            **facts,
         )
-        low, high = self.low.copy(), self.high.copy()
-        return Domain(low, high, *arrays, self.free, **facts)  # type: ignore[call-arg]
 
     def linear(self, rows: LinearRows) -> LinearRows | None:
         """Those rows of the user's that are still linear inside the box, in its coordinates."""

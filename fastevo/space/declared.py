@@ -137,7 +137,7 @@ class Variables:
         empty = self.integer & (np.ceil(low) > np.floor(high))
         self.refuse(empty, "it holds no integer; widen it, or set its integrality to False")
 
-    def refuse(self, faulty: Flags, fault: str) -> None:
+    def refuse(self, faulty: Flags | np.bool_, fault: str) -> None:
         """Raises an error about the first variable that is marked, if any."""
         if faulty.any():
             index = int(faulty.argmax())
@@ -166,7 +166,7 @@ class Variables:
         for index, name in enumerate(self.names or ()):
             column = points[:, index].astype(np.int64 if self.integer[index] else np.float64)
             if isinstance(kind := self.kinds.get(index), Choice):
-                column = np.fromiter(kind.options, object, len(kind.options))[column]
+                column = np.fromiter(kind.options, object, len(kind.options))[column.astype(int)]
             columns[name] = column
         return columns
 

@@ -51,7 +51,7 @@ class Evaluations(_Arrays):
         for index, variable in enumerate(declared):
             column = self.x[:, index].astype(np.int64 if whole[index] else np.float64)
             if (options := variable.get("options")) is not None:
-                column = np.fromiter(options, object, len(options))[column]
+                column = np.fromiter(options, object, len(options))[column.astype(int)]
             table[variable.get("name", f"x{index}")] = column
         causes = np.full(len(self.x), "", dtype=object)
         for row, text in self.failures.items():

@@ -18,7 +18,7 @@ from fastevo.space.declared import Variables
 from fastevo.space.variables import Choice
 
 _ROUNDING = 1e-14
-_ADDED_IN_VERSION_2 = {"variables": None, "residuals": False, "noisy": False}
+_ADDED_IN_VERSION_2: dict[str, Any] = {"variables": None, "residuals": False, "noisy": False}
 
 
 def _option(value: Any) -> Any:
