@@ -35,7 +35,7 @@ def reported(problem: Problem, method: str, seeds: range) -> list[np.ndarray]:
         given = {"maximize": True, "batch": True, "max_evals": problem.budget}
         return [find_optima(problem.fun, problem.bounds, method, rng=s, **given).x for s in seeds]
     if problem.dim not in SHGO_POINTS:
-        return [np.empty((0, problem.dim))]
+        return []
     left = problem.budget
 
     def fun(x: np.ndarray) -> float:  # flat once the budget is spent, which ends every descent
@@ -55,13 +55,16 @@ def suite(options: argparse.Namespace) -> None:
         ratios.append([])
         for column, method in enumerate(methods):
             runs = reported(problem, method, range(1, options.seeds + 1))
+            if not runs:  # too large for shgo, whose mean leaves it out
+                ratios[-1].append(np.nan)
+                continue
             peaks = np.array([problem.peaks(points) for points in runs])
             ratios[-1].append(peaks.mean() / problem.count)
             right[column] += peaks[:, -1].sum()
             total[column] += sum(map(len, runs))
         label = f"{'F' + str(problem.number):<9}{problem.dim:>3}{problem.count:>7}"
         print(label, *(f"{ratio:9.3f}" for ratio in ratios[-1]), flush=True)
-    print(f"{'mean':<19}", *(f"{ratio:9.3f}" for ratio in np.mean(ratios, axis=0)))
+    print(f"{'mean':<19}", *(f"{ratio:9.3f}" for ratio in np.nanmean(ratios, axis=0)))
     print(f"{'precision':<19}", *(f"{share:9.3f}" for share in right / np.maximum(total, 1)))
 
 
