@@ -46,7 +46,7 @@ def test_convergence_compares_runs_on_one_axes():
 
 def test_convergence_of_negative_values_is_linear_until_the_optimum_is_given():
     problem = get("shubert")
-    result = solve(problem)
+    result = solve(problem, method="auto")
     assert plot.convergence(result).get_yscale() == "linear"
     ax = plot.convergence(result, optimum=problem.optimum)
     assert ax.get_yscale() == "log"

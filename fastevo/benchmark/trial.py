@@ -17,6 +17,7 @@ from fastevo.benchmark.layout import printable
 from fastevo.benchmark.plan import Case
 from fastevo.benchmark.rows import Curve, Row, composed
 from fastevo.evaluation.constraints import read_constraints
+from fastevo.evaluation.failures import ExitError
 from fastevo.problems import Problem
 from fastevo.run.arguments import Rules
 from fastevo.run.job import prepare, solve
@@ -101,7 +102,8 @@ class Trial:
             result: Any = summarise(run)
         except (Exception, SystemExit) as error:
             spent = getattr(getattr(error, "partial_result", None), "nfev", None)
-            row = self.failure(seed, f"{type(error).__name__}: {error}")
+            cause = error.__cause__ if isinstance(error, ExitError) else error
+            row = self.failure(seed, f"{type(cause).__name__}: {cause}")
             return row._replace(evaluations=spent, seconds=round(time.perf_counter() - start, 6))
         return self.blank._replace(
             seed=seed,

@@ -36,15 +36,15 @@ def test_points_come_back_in_any_order_or_never(method, lost):
 
 
 def test_earlier_results_lead_the_search(method):
-    earlier = CENTRE + np.random.default_rng(0).normal(0, 0.01, (200, 3))
-    optimizer = Optimizer(BOX, method, max_evals=2000, rng=1)
-    optimizer.tell(bowl(earlier), x=earlier)
-    assert (optimizer.result.nfev, optimizer.result.fun) == (200, bowl(earlier).min())
-    asked = []
-    for _ in range(10):
-        asked.append(optimizer.ask(4))
-        optimizer.tell(bowl(asked[-1]))
-    assert bowl(np.vstack(asked)).min() < 0.01
+    earlier, asked = CENTRE + np.random.default_rng(0).normal(0, 0.01, (200, 3)), [[], []]
+    told, fresh = (Optimizer(BOX, method, max_evals=2000, rng=1) for _ in range(2))
+    told.tell(bowl(earlier), x=earlier)
+    assert (told.result.nfev, told.result.fun) == (200, bowl(earlier).min())
+    for optimizer, values in zip((told, fresh), asked, strict=True):
+        for _ in range(5):
+            values.extend(bowl(optimizer.ask(4)))
+            optimizer.tell(values[-4:])
+    assert np.quantile(asked[0], 0.25) < np.quantile(asked[1], 0.25) / 3
 
 
 def test_a_point_of_ones_own_in_the_middle_of_a_run():

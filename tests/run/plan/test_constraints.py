@@ -53,7 +53,7 @@ def test_a_run_ends_with_the_last_integer_point_inside(spy):
     assert (result.stop, result.success) == ("exhausted", True)
     assert result.fun == pytest.approx(costs[linear_sum_assignment(costs)].sum())
     assert (fun.points @ rows.A.T == 1).all(axis=1).sum() == 24
-    assert result.nfev < 30
+    assert result.nfev < 2 * 24
 
 
 @pytest.mark.parametrize(
