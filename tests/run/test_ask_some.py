@@ -36,15 +36,17 @@ def test_points_come_back_in_any_order_or_never(method, lost):
 
 
 def test_earlier_results_lead_the_search(method):
-    earlier, asked = CENTRE + np.random.default_rng(0).normal(0, 0.01, (200, 3)), [[], []]
-    told, fresh = (Optimizer(BOX, method, max_evals=2000, rng=1) for _ in range(2))
-    told.tell(bowl(earlier), x=earlier)
-    assert (told.result.nfev, told.result.fun) == (200, bowl(earlier).min())
-    for optimizer, values in zip((told, fresh), asked, strict=True):
-        for _ in range(5):
-            values.extend(bowl(optimizer.ask(4)))
-            optimizer.tell(values[-4:])
-    assert np.quantile(asked[0], 0.25) < np.quantile(asked[1], 0.25) / 3
+    def needle(points):
+        return np.minimum(bowl(points), 0.01)
+
+    earlier = CENTRE + np.random.default_rng(0).normal(0, 0.03, (30, 3))
+    optimizer = Optimizer(BOX, method, max_evals=20_000, target=1e-5, polish=False, rng=1)
+    optimizer.tell(needle(earlier), x=earlier)
+    assert (optimizer.result.nfev, optimizer.result.fun) == (30, needle(earlier).min())
+    assert not optimizer.done
+    while not optimizer.done:
+        optimizer.tell(needle(optimizer.ask(8)))
+    assert optimizer.result.stop == "target"
 
 
 def test_a_point_of_ones_own_in_the_middle_of_a_run():
