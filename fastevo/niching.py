@@ -53,7 +53,7 @@ def penalise(
     if scale is None:
         ranks = niches.penalise_hamming(table, ranks, radius)
     else:
-        ranks = niches.penalise_euclidean(table, ranks, radius, scale=scale)
+        ranks = niches.penalise_euclidean(table, ranks, radius, None, scale)
     values[order[ranks == np.inf]] = worst
     return values
 

@@ -14,6 +14,7 @@ import os
 from importlib.machinery import PathFinder
 
 _HERE = os.path.dirname(__file__)
+_PATHS = "avx512", "avx2", "baseline"
 
 if PathFinder.find_spec("cpu", [_HERE]) is None:
     raise ImportError(
@@ -51,4 +52,5 @@ if INSTRUCTION_PATH not in AVAILABLE_PATHS:
         "set it to one of those, or unset it"
     )
 
-__path__.insert(0, _folder(INSTRUCTION_PATH))
+# A module that has no build of its own on this path has one on a narrower path.
+__path__[:] = map(_folder, _PATHS[_PATHS.index(INSTRUCTION_PATH) :])

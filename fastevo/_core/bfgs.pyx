@@ -6,15 +6,15 @@ Gradients and steps are given along the axes.
 """
 
 cimport cython
-cimport numpy as cnp
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, copysign, fabs, hypot, isfinite, sqrt
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
-from numpy cimport ndarray
 
+from . cimport numpy_api as cnp
 from .arrays cimport columns, doubles, rows
 from .linear cimport add_scaled, combine, dot, scale
+from .numpy_api cimport ndarray
 from .scoring cimport INFEASIBLE
 from .simd cimport LANES, less, load_n, min_lanes, splat, store_n, vabs, vclip, vec, vmin, where
 
@@ -231,7 +231,7 @@ cdef class Descents:
     cdef Py_ssize_t count, n, dim
 
     def __cinit__(self, ndarray points, ndarray scores, ndarray axes, double unit, ndarray low,
-                  ndarray high, ndarray span):
+                  ndarray high, ndarray span, /):
         cdef Py_ssize_t count = rows(points), dim = columns(points), n = rows(axes), i
         cdef Py_ssize_t each = (n + 2) * dim + 6 * n
         cdef const double *x = doubles(points, count * dim)
@@ -268,7 +268,7 @@ cdef class Descents:
     cdef double *room_for_points(self) except NULL:
         return doubles(self.buffer, self.count * (2 * self.n + 1) * self.dim)
 
-    def allow_for(self, ndarray noise, double first_spacing):
+    def allow_for(self, ndarray noise, double first_spacing, /):
         """Takes the noise in each descent's score, and a spacing at which curvature shows."""
         cdef const double *each = doubles(noise, self.count)
         cdef Py_ssize_t i
@@ -309,7 +309,7 @@ cdef class Descents:
             used += 2 * n if d.careful else n
         return self.buffer[:used]
 
-    def learn(self, ndarray scores):
+    def learn(self, ndarray scores, /):
         """Takes the probes' scores, corrects the axes, and aims a line search by Newton's step."""
         cdef Py_ssize_t n = self.n, dim = self.dim, wanted = 0, i, k
         cdef Descent *d
@@ -362,7 +362,7 @@ cdef class Descents:
                 used += 1
         return self.buffer[:used]
 
-    def judge(self, ndarray scores):
+    def judge(self, ndarray scores, /):
         """Takes the trials' scores. A step that ends on a bound need not gain."""
         cdef Py_ssize_t wanted = 0, i
         for i in range(self.count):
@@ -380,7 +380,7 @@ cdef class Descents:
             d.searching = next_trial(d, f[0]) and d.trials < MOST_TRIALS
             f += 1
 
-    def advance(self, double incumbent, double lookahead, int patience):
+    def advance(self, double incumbent, double lookahead, int patience, /):
         """Takes each line's best step.
 
         A descent ends after two failed steps, the second one careful; after many tiny ones; when a
@@ -413,7 +413,7 @@ cdef class Descents:
             d.going &= d.score > -INFINITY and d.blocked < MOST_BLOCKED
             d.best, d.searching = 0, False
 
-    def abandon(self, ndarray point, double score, double radius):
+    def abandon(self, ndarray point, double score, double radius, /):
         """Ends the descents that are within `radius` of `point`, in spans, and no better."""
         cdef const double *centre = doubles(point, self.dim)
         cdef Py_ssize_t i, j
@@ -436,7 +436,7 @@ cdef class Descents:
             f[i] = self.descents[i].score
         return points, scores
 
-    def curvature(self, Py_ssize_t i):
+    def curvature(self, Py_ssize_t i, /):
         """The axes, in a new array, and the unit of descent i."""
         if not 0 <= i < self.count:
             raise IndexError(f"there is no descent {i} among {self.count}")

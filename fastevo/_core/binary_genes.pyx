@@ -7,14 +7,14 @@ A variable's loci spell a whole number, its level, in plain binary or in Gray co
 `origin + levels @ axes`, where `axes` is a square matrix or, for short, a diagonal.
 """
 
-cimport numpy as cnp
 from libc.math cimport log1p
 from libc.stdint cimport uint16_t, uint64_t
 from libc.string cimport memcmp, memset
-from numpy cimport ndarray
 
+from . cimport numpy_api as cnp
 from .arrays cimport columns, doubles, indices_below, new_array, rows, words
 from .matmul cimport affine, matmul
+from .numpy_api cimport ndarray
 from .rng cimport Random, below, gap, uniform, word
 from .simd cimport (
     LANES, as_doubles, as_words, load, load_n, load_words, splat, store, store_n, store_words,
@@ -70,7 +70,7 @@ cdef inline uvec from_gray(uvec code, int bits) noexcept nogil:
     return code
 
 
-def decode(ndarray genes, int bits, bint gray, ndarray origin, ndarray axes, ndarray out):
+def decode(ndarray genes, int bits, bint gray, ndarray origin, ndarray axes, ndarray out, /):
     """Fills the rows of `out` with the chromosomes' points, and returns it."""
     cdef Py_ssize_t n = rows(out), dim = columns(out), size = words_for(dim, bits), count, i, j
     cdef const uint64_t *packed = words(genes, n * size)
@@ -128,7 +128,7 @@ cdef void pack(const uint64_t *codes, Py_ssize_t n, Py_ssize_t dim, int bits,
         codes += dim
 
 
-def encode(ndarray points, int bits, bint gray, ndarray origin, ndarray inverse, ndarray out):
+def encode(ndarray points, int bits, bint gray, ndarray origin, ndarray inverse, ndarray out, /):
     """Fills `out` with the chromosomes whose levels are nearest `(points - origin) @ inverse`."""
     cdef Py_ssize_t n = rows(points), dim = columns(points), size = words_for(dim, bits)
     cdef const double *x = doubles(points, n * dim)
@@ -165,7 +165,7 @@ def encode(ndarray points, int bits, bint gray, ndarray origin, ndarray inverse,
 
 
 def probe(Random random not None, ndarray points, ndarray parents, ndarray steps, ndarray axes,
-          ndarray out):
+          ndarray out, /):
     """Fills `out` with `points[parents] + steps[parents] * (z @ axes)`, for standard normal `z`."""
     cdef Py_ssize_t n = rows(out), dim = columns(out), known = rows(points), i, j
     cdef const double *start = doubles(points, known * dim)
@@ -206,7 +206,7 @@ cdef inline uvec variables(const uint64_t *coins, const uint64_t *starts, int bi
 
 
 def cross(Random random not None, ndarray genes, ndarray parents, ndarray rates, Py_ssize_t dim,
-          int bits, bint one_point, ndarray out):
+          int bits, bint one_point, ndarray out, /):
     """Copies each parent to a row of `out`, and at its rate crosses it with the next parent.
 
     The mate gives each variable with probability 1/2 or, with `one_point`, all loci on one side of
@@ -277,7 +277,7 @@ cdef void change_copies(Random random, const uint64_t *old, const Py_ssize_t *pa
 
 
 def mutate(Random random not None, ndarray genes, ndarray parents, ndarray rates, Py_ssize_t length,
-           ndarray children):
+           ndarray children, /):
     """Flips each of the `length` loci of each child at its parent's rate, in place.
 
     A child that is still a copy of its parent, a row of `genes`, gets one random flip.
@@ -302,7 +302,7 @@ def mutate(Random random not None, ndarray genes, ndarray parents, ndarray rates
 
 
 def hypermutate(Random random not None, ndarray genes, ndarray parents, double rate,
-                Py_ssize_t length, ndarray out):
+                Py_ssize_t length, ndarray out, /):
     """Fills `out` with clones of `genes[parents]`, mutated as by `mutate`, at one rate."""
     cdef Py_ssize_t size = words_for(length, 1), known = rows(genes), n = rows(out), i, w = 0
     cdef const uint64_t *old = words(genes, known * size)
@@ -318,7 +318,7 @@ def hypermutate(Random random not None, ndarray genes, ndarray parents, double r
     return out
 
 
-def concentration(ndarray genes, Py_ssize_t length):
+def concentration(ndarray genes, Py_ssize_t length, /):
     """The share of the `length` loci at which two different rows agree, averaged over all pairs.
 
     A locus with k ones among n rows differs in k (n - k) pairs, so no pair is ever compared.

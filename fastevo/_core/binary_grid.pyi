@@ -10,8 +10,9 @@ def widen(
     origin: Floats,
     axes: Floats,
     inverse: Floats,
+    /,
 ) -> None: ...
-def spread(points: Floats, width: Floats, out: Floats) -> float: ...
+def spread(points: Floats, width: Floats, out: Floats, /) -> float: ...
 def zoom(
     random: Random,
     points: Floats,
@@ -22,4 +23,5 @@ def zoom(
     axes: Floats,
     inverse: Floats,
     shape: Floats,
+    /,
 ) -> None: ...

@@ -5,14 +5,14 @@
 so changes what one flip of a Gray code can deviations.
 """
 
-cimport numpy as cnp
 from libc.float cimport DBL_EPSILON
 from libc.math cimport sqrt
 from libc.string cimport memset
-from numpy cimport ndarray
 
+from . cimport numpy_api as cnp
 from .arrays cimport columns, doubles, new_array, rows
 from .matmul cimport matmul
+from .numpy_api cimport ndarray
 from .rng cimport Random, below, uniform
 from .simd cimport LANES, load, load_n, splat, store, store_n, vec
 
@@ -24,7 +24,7 @@ cdef double RIDGE = 1e-12, ROUNDING = DBL_EPSILON / 4, LEAST_VARIANCE = 1e-240
 
 
 def widen(Random random not None, ndarray low, ndarray width, double overhang, double top,
-          ndarray origin, ndarray axes, ndarray inverse):
+          ndarray origin, ndarray axes, ndarray inverse, /):
     """Covers the box, and overhangs each side by a random share of it, up to `overhang`."""
     cdef Py_ssize_t dim = rows(low), j
     cdef const double *lo = doubles(low, dim)
@@ -66,7 +66,7 @@ cdef void standardise(const double *x, Py_ssize_t n, Py_ssize_t dim, const doubl
         j += LANES
 
 
-def spread(ndarray points, ndarray width, ndarray out):
+def spread(ndarray points, ndarray width, ndarray out, /):
     """Fills `out` with each variable's standard deviation as a share of its `width`, never 0.
 
     Returns their mean.
@@ -122,7 +122,7 @@ cdef void factorise(Random random, Py_ssize_t dim, Py_ssize_t stride, const doub
 
 
 def zoom(Random random not None, ndarray points, ndarray width, double deviations, double top,
-         ndarray origin, ndarray axes, ndarray inverse, ndarray shape):
+         ndarray origin, ndarray axes, ndarray inverse, ndarray shape, /):
     """Surrounds `points`, by `deviations` to twice as many standard deviations along each axis.
 
     If `axes` is square, the points are uncorrelated along the new axes; otherwise the axes are the

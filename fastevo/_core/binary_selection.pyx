@@ -4,12 +4,12 @@ Individuals are named by their rows, and lower scores are better. The population
 rows of a pool, and the children follow it.
 """
 
-cimport numpy as cnp
 from libc.math cimport INFINITY, exp, sqrt
 from libc.string cimport memcpy
-from numpy cimport ndarray
 
+from . cimport numpy_api as cnp
 from .arrays cimport columns, doubles, indices, indices_below, new_array, rows, words
+from .numpy_api cimport ndarray
 from .rng cimport Random
 from .simd cimport (
     LANES, equal, first_lanes, less, load_n, max_lanes, min_lanes, splat, store, store_n, sum_lanes,
@@ -27,7 +27,7 @@ cdef double SUCCESS = 0.25  # the share of good trials at which a learner's step
 cdef double LEAST_STEP = 1e-120, MOST_STEP = 0.3
 
 
-def normalise(ndarray scores, double low, double high, double penalty, ndarray out):
+def normalise(ndarray scores, double low, double high, double penalty, ndarray out, /):
     """Maps the scores linearly to `out`: the best to `high`, and the worst finite one to `low`.
 
     Infinity gets `penalty`, unless it is the best.
@@ -53,7 +53,7 @@ def normalise(ndarray scores, double low, double high, double penalty, ndarray o
     return out
 
 
-def adapt_rates(ndarray fitness, double pc, double pm, ndarray crossover, ndarray mutation):
+def adapt_rates(ndarray fitness, double pc, double pm, ndarray crossover, ndarray mutation, /):
     """Writes the niche GA's rates, by its eqs. 2 and 3, and returns their means."""
     cdef Py_ssize_t n = rows(fitness), i
     cdef const double *f = doubles(fitness, n)
@@ -80,7 +80,7 @@ def adapt_rates(ndarray fitness, double pc, double pm, ndarray crossover, ndarra
     return sum_lanes(crossings) / n, sum_lanes(mutations) / n
 
 
-def tournament(Random random not None, Py_ssize_t n, Py_ssize_t size, ndarray out):
+def tournament(Random random not None, Py_ssize_t n, Py_ssize_t size, ndarray out, /):
     """Fills `out` with winners among `n` sorted rows: each is the first of `size` random rows."""
     cdef Py_ssize_t count = rows(out), i = 0
     cdef Py_ssize_t *winner = indices(out, count)
@@ -100,7 +100,7 @@ def tournament(Random random not None, Py_ssize_t n, Py_ssize_t size, ndarray ou
 
 
 def preselect(ndarray scores, ndarray parents, ndarray child_scores, Py_ssize_t memory,
-              ndarray out):
+              ndarray out, /):
     """Lists the first `memory` rows, then each child if it beats its parent, or else the parent.
 
     Returns how many it listed. A parent in the memory is listed again only to fill a population.
@@ -125,7 +125,7 @@ def preselect(ndarray scores, ndarray parents, ndarray child_scores, Py_ssize_t 
     return count
 
 
-def best_of_families(ndarray scores, ndarray parents, ndarray child_scores, ndarray out):
+def best_of_families(ndarray scores, ndarray parents, ndarray child_scores, ndarray out, /):
     """Writes for each individual the row of its best child or, if none is better, its own."""
     cdef Py_ssize_t n = rows(scores), m = rows(parents), i, row
     cdef const double *score = doubles(scores, n)
@@ -158,7 +158,7 @@ cdef void reorder(double *table, Py_ssize_t size, const Py_ssize_t *row, Py_ssiz
 
 
 def keep_best(ndarray members, ndarray keys, ndarray genes, ndarray points, ndarray scores,
-              ndarray kept_keys):
+              ndarray kept_keys, /):
     """Moves the members with the lowest keys to the top of the pool, and returns their former rows.
 
     `keys` has an entry for each member, and `kept_keys` gets those of the rows that are kept.
@@ -186,7 +186,7 @@ def keep_best(ndarray members, ndarray keys, ndarray genes, ndarray points, ndar
     return kept
 
 
-def danger(ndarray affinity, double concentration, double alpha, double beta, ndarray out):
+def danger(ndarray affinity, double concentration, double alpha, double beta, ndarray out, /):
     """Fills `out` with the danger signal `alpha + beta * affinity ** concentration`."""
     cdef Py_ssize_t n = rows(affinity), i = 0
     cdef const double *f = doubles(affinity, n)
@@ -200,7 +200,7 @@ def danger(ndarray affinity, double concentration, double alpha, double beta, nd
     return out
 
 
-def clone(ndarray signal, double factor, ndarray out):
+def clone(ndarray signal, double factor, ndarray out, /):
     """Lists each row `floor(factor * signal)` times, but at least once. Returns the count."""
     cdef Py_ssize_t n = rows(signal), room = rows(out), i, _k, count = 0
     cdef const double *g = doubles(signal, n)
@@ -216,7 +216,7 @@ def clone(ndarray signal, double factor, ndarray out):
     return count
 
 
-def adapt_steps(ndarray scores, ndarray learners, ndarray trial_scores, ndarray steps):
+def adapt_steps(ndarray scores, ndarray learners, ndarray trial_scores, ndarray steps, /):
     """Lengthens a learner's step if over SUCCESS of its trials were no worse; else shortens it.
 
     Ties count for it, so that steps grow on a plateau.

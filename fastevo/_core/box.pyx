@@ -1,9 +1,8 @@
 """Points and the box that holds them."""
 
-cimport numpy as cnp
-from numpy cimport ndarray
-
+from . cimport numpy_api as cnp
 from .arrays cimport columns, doubles, rows
+from .numpy_api cimport ndarray
 from .rng cimport Random
 from .simd cimport (
     LANES, any_lane, equal, first_lanes, load_n, splat, store_n, sum_lanes, vclip, vec, vmin, vsqrt,
@@ -13,7 +12,7 @@ from .simd cimport (
 cnp.import_array()
 
 
-def sample(Random random not None, ndarray low, ndarray high, ndarray out):
+def sample(Random random not None, ndarray low, ndarray high, ndarray out, /):
     """Fills the rows of `out` with uniform points of the box, and returns it."""
     cdef Py_ssize_t n = rows(out), dim = columns(out), _i, j = 0
     cdef double *x = doubles(out, n * dim)
@@ -54,17 +53,17 @@ cdef inline int confine(ndarray points, ndarray low, ndarray high, bint mirror) 
     return 0
 
 
-def clip(ndarray points, ndarray low, ndarray high):
+def clip(ndarray points, ndarray low, ndarray high, /):
     """Moves each coordinate that is outside the box to its bound, in place. NaN goes to `low`."""
     confine(points, low, high, False)
 
 
-def reflect(ndarray points, ndarray low, ndarray high):
+def reflect(ndarray points, ndarray low, ndarray high, /):
     """Mirrors each coordinate that is outside the box at the bound that it crossed, in place."""
     confine(points, low, high, True)
 
 
-def diversity(ndarray points, ndarray low, ndarray high):
+def diversity(ndarray points, ndarray low, ndarray high, /):
     """The variables' standard deviations as shares of their ranges, averaged."""
     cdef Py_ssize_t n = rows(points), dim = columns(points), i, j = 0
     cdef const double *x = doubles(points, n * dim)

@@ -4,12 +4,12 @@ Row j of `places` holds, in rising order, the `counts[j]` values of variable j t
 and the same row of `heights` holds their scores.
 """
 
-cimport numpy as cnp
 from libc.math cimport INFINITY, NAN, fabs, isnan, rint, sqrt
 from libc.string cimport memcpy
-from numpy cimport ndarray
 
+from . cimport numpy_api as cnp
 from .arrays cimport columns, doubles, flags, indices_below, rows
+from .numpy_api cimport ndarray
 from .scoring cimport INFEASIBLE
 
 cnp.import_array()
@@ -62,7 +62,7 @@ cdef double easiest_middle(const double *t, const double *f, Py_ssize_t n, doubl
 
 
 def propose(ndarray places, ndarray heights, ndarray counts, ndarray integer, double depth,
-            bint parabolas, ndarray out):
+            bint parabolas, ndarray out, /):
     """Sets `out[j]` to the next value to try for variable j, or to NaN if none is left.
 
     The goal lies below the line's best score, by `depth` times the way from there to its mean. This
@@ -93,7 +93,7 @@ def propose(ndarray places, ndarray heights, ndarray counts, ndarray integer, do
         f += room
 
 
-def spread(ndarray base, ndarray values, ndarray out):
+def spread(ndarray base, ndarray values, ndarray out, /):
     """Writes a copy of `base` with variable j set to `values[j]`, for each value that is not NaN.
 
     Returns how many rows of `out` that takes.
@@ -110,7 +110,7 @@ def spread(ndarray base, ndarray values, ndarray out):
     return n
 
 
-def record(ndarray places, ndarray heights, ndarray counts, ndarray values, ndarray scores):
+def record(ndarray places, ndarray heights, ndarray counts, ndarray values, ndarray scores, /):
     """Inserts the values that are not NaN, and the scores of their `spread`, in their rows."""
     cdef Py_ssize_t dim = rows(places), room = columns(places), left = rows(scores), j, i
     cdef double *t = doubles(places, dim * room)

@@ -5,7 +5,7 @@ from fastevo._typing import Flags, Floats
 
 EXPIRED_ADDRESS: int
 
-def deadline_in(seconds: float) -> float: ...
+def deadline_in(seconds: float, /) -> float: ...
 def call_python(
     fun: Callable[..., Any],
     args: tuple[Any, ...],
@@ -13,8 +13,9 @@ def call_python(
     points: Floats,
     values: Floats,
     seconds: float,
+    /,
 ) -> tuple[int, BaseException | None]: ...
 def call_pointer(
-    address: int, data: int | None, points: Floats, values: Floats, seconds: float, failed: Flags
+    address: int, data: int | None, points: Floats, values: Floats, seconds: float, failed: Flags, /
 ) -> int: ...
-def open_capsule(capsule: object) -> tuple[int, int]: ...
+def open_capsule(capsule: object, /) -> tuple[int, int]: ...

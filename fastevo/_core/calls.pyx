@@ -4,13 +4,13 @@ Each goes through the rows of `points` until a deadline, and evaluates at least 
 long the run goes without looking at Ctrl-C, `max_time` and the progress bar.
 """
 
-cimport numpy as cnp
 from cpython.float cimport PyFloat_AS_DOUBLE, PyFloat_Check
 from cpython.pycapsule cimport PyCapsule_GetContext, PyCapsule_GetName, PyCapsule_GetPointer
 from libc.string cimport memcpy
-from numpy cimport ndarray
 
+from . cimport numpy_api as cnp
 from .arrays cimport columns, doubles, flags, new_array, rows
+from .numpy_api cimport ndarray
 
 cnp.import_array()
 
@@ -45,7 +45,7 @@ ctypedef double (*data_function)(int, double *, void *) noexcept nogil
 EXPIRED_ADDRESS = <size_t> &expired  # of `int expired(double deadline)`, for loops made by Numba
 
 
-def deadline_in(double seconds):
+def deadline_in(double seconds, /):
     return NOW() + seconds
 
 
@@ -57,7 +57,7 @@ cdef inline bint reusable(ndarray x, Py_ssize_t dim) noexcept:
     )
 
 
-def call_python(fun, tuple args, convert, ndarray points, ndarray values, double seconds):
+def call_python(fun, tuple args, convert, ndarray points, ndarray values, double seconds, /):
     """Returns how many values it wrote, and the exception that stopped it, if any.
 
     `fun` gets an array of its own. What it returns goes through `convert`, unless it is a float.
@@ -83,7 +83,7 @@ def call_python(fun, tuple args, convert, ndarray points, ndarray values, double
 
 
 def call_pointer(size_t address, data, ndarray points, ndarray values, double seconds,
-                 ndarray failed):
+                 ndarray failed, /):
     """Calls `double f(int n, double *x)` without the GIL, and returns how many values it wrote.
 
     Unless `data` is `None`, it is an address that the function takes as a third argument. A call
@@ -113,7 +113,7 @@ def call_pointer(size_t address, data, ndarray points, ndarray values, double se
     return done
 
 
-def open_capsule(capsule):
+def open_capsule(capsule, /):
     """The addresses of the function and of the user's data in a SciPy `LowLevelCallable`."""
     cdef void *function = PyCapsule_GetPointer(capsule, PyCapsule_GetName(capsule))
     return <size_t> function, <size_t> PyCapsule_GetContext(capsule)

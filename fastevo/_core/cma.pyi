@@ -1,7 +1,7 @@
 from fastevo._core.rng import Random
 from fastevo._typing import Floats, Indices
 
-def sample(random: Random, factor: Floats, z: Floats, y: Floats) -> None: ...
+def sample(random: Random, factor: Floats, z: Floats, y: Floats, /) -> None: ...
 def place(
     mean: Floats,
     sigma: float,
@@ -11,6 +11,7 @@ def place(
     high: Floats,
     margin: float,
     out: Floats,
+    /,
 ) -> Floats: ...
 def recombine(
     source: Floats,
@@ -20,10 +21,11 @@ def recombine(
     gain: float,
     path: Floats,
     mean: Floats,
+    /,
 ) -> float: ...
-def shift(mean: Floats, sigma: float, units: Floats, step: Floats) -> None: ...
+def shift(mean: Floats, sigma: float, units: Floats, step: Floats, /) -> None: ...
 def confine(
-    mean: Floats, sigma: float, units: Floats, covariance: Floats, least: Floats, most: Floats
+    mean: Floats, sigma: float, units: Floats, covariance: Floats, least: Floats, most: Floats, /
 ) -> float: ...
 def adapt(
     covariance: Floats,
@@ -35,5 +37,6 @@ def adapt(
     z: Floats,
     y: Floats,
     work: Floats,
+    /,
 ) -> None: ...
-def factorize(covariance: Floats, factor: Floats) -> bool: ...
+def factorize(covariance: Floats, factor: Floats, /) -> bool: ...

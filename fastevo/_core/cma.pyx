@@ -4,13 +4,13 @@ A covariance C and its factor U, with C = UᵀU, are both kept as upper triangle
 covariance and its factor are vectors.
 """
 
-cimport numpy as cnp
 from libc.math cimport fabs, isfinite, sqrt
 from libc.string cimport memset
-from numpy cimport ndarray
 
+from . cimport numpy_api as cnp
 from .arrays cimport columns, doubles, indices_below, rows
 from .linear cimport dot, scale
+from .numpy_api cimport ndarray
 from .rng cimport Random
 from .simd cimport (
     LANES, any_lane, iota, less, load_n, splat, store_n, vabs, vclip, vec, vfloor, where,
@@ -57,7 +57,7 @@ cdef inline bint is_full(ndarray matrix) except -1:
     return cnp.PyArray_NDIM(matrix) > 1
 
 
-def sample(Random random not None, ndarray factor, ndarray z, ndarray y):
+def sample(Random random not None, ndarray factor, ndarray z, ndarray y, /):
     """Fills the rows of `z` from N(0, I), and those of `y` with zU, which is N(0, C)."""
     cdef Py_ssize_t n = rows(z), dim = columns(z), i, j = 0
     cdef bint full = is_full(factor)
@@ -82,7 +82,7 @@ def sample(Random random not None, ndarray factor, ndarray z, ndarray y):
 
 
 def place(ndarray mean, double sigma, ndarray units, ndarray y, ndarray low, ndarray high,
-          double margin, ndarray out):
+          double margin, ndarray out, /):
     """Folds each point `mean + sigma * units * y[i]` into the box, as `out[i]`. Returns `out`.
 
     Space is mirrored at walls that stand `margin` of each range outside the box. Within that
@@ -118,7 +118,7 @@ def place(ndarray mean, double sigma, ndarray units, ndarray y, ndarray low, nda
 
 
 def recombine(ndarray source, ndarray order, ndarray weights, double keep, double gain,
-              ndarray path, ndarray mean):
+              ndarray path, ndarray mean, /):
     """Sets `mean` to the weighted sum of the rows `source[order]`, and cumulates it in `path`.
 
     `path` becomes `keep * path + gain * mean`. Returns its squared length.
@@ -142,7 +142,7 @@ def recombine(ndarray source, ndarray order, ndarray weights, double keep, doubl
     return dot(p, p, dim)
 
 
-def shift(ndarray mean, double sigma, ndarray units, ndarray step):
+def shift(ndarray mean, double sigma, ndarray units, ndarray step, /):
     """Adds `sigma * units * step` to `mean`."""
     cdef Py_ssize_t dim = rows(mean), j
     cdef const double *unit = doubles(units, dim)
@@ -153,7 +153,7 @@ def shift(ndarray mean, double sigma, ndarray units, ndarray step):
 
 
 def confine(ndarray mean, double sigma, ndarray units, ndarray covariance, ndarray least,
-            ndarray most):
+            ndarray most, /):
     """Changes `units` where a variable's standard deviation is not between `least` and `most`.
 
     Returns the largest deviation, each as a share of the size of its mean, or of a millionth of
@@ -175,7 +175,7 @@ def confine(ndarray mean, double sigma, ndarray units, ndarray covariance, ndarr
 
 
 def adapt(ndarray covariance, double keep, double rank_one, ndarray path, ndarray weights,
-          ndarray order, ndarray z, ndarray y, ndarray work):
+          ndarray order, ndarray z, ndarray y, ndarray work, /):
     """C = keep C + rank_one ppᵀ + Σ weights[i] y[order[i]] y[order[i]]ᵀ.
 
     A negative weight is first multiplied by dim / |z|², which keeps C positive definite. `work`
@@ -217,7 +217,7 @@ def adapt(ndarray covariance, double keep, double rank_one, ndarray path, ndarra
         j += LANES
 
 
-def factorize(ndarray covariance, ndarray factor):
+def factorize(ndarray covariance, ndarray factor, /):
     """Sets `factor` to the Cholesky factor. Returns False if C is singular to working precision."""
     cdef Py_ssize_t dim = rows(covariance), i, j, k
     cdef bint full = is_full(covariance)

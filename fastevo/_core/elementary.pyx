@@ -1,10 +1,9 @@
 """The functions of `elementary.h` on arrays, so that each build of them can be tested."""
 
-cimport numpy as cnp
-from numpy cimport ndarray
-
+from . cimport numpy_api as cnp
 from .arrays cimport doubles, rows
 from .formulas cimport vsinpi_squared
+from .numpy_api cimport ndarray
 from .simd cimport LANES, load_n, store_n, vcos, vcospi, vec, vexp, vexpm1, vlog, vsin, vsinpi
 
 cnp.import_array()
@@ -32,7 +31,7 @@ cdef int named(str name, vec x, vec *y) except -1:
     return 0
 
 
-def apply(str name, ndarray values):
+def apply(str name, ndarray values, /):
     """Replaces each of `values` with the named function of it, and returns them."""
     cdef Py_ssize_t n = rows(values), i = 0
     cdef double *x = doubles(values, n)

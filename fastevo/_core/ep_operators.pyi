@@ -2,10 +2,10 @@ from fastevo._core.rng import Random
 from fastevo._typing import Floats
 
 def measure(
-    points: Floats, weights: Floats, centre: Floats, shift: Floats, extent: Floats
+    points: Floats, weights: Floats, centre: Floats, shift: Floats, extent: Floats, /
 ) -> tuple[float, float]: ...
-def dispersion(points: Floats) -> float: ...
-def follow(random: Random, centre: Floats, shift: Floats, out: Floats) -> Floats: ...
+def dispersion(points: Floats, /) -> float: ...
+def follow(random: Random, centre: Floats, shift: Floats, out: Floats, /) -> Floats: ...
 def scatter(
     random: Random,
     origins: Floats,
@@ -17,6 +17,7 @@ def scatter(
     low: Floats,
     high: Floats,
     out: Floats,
+    /,
 ) -> None: ...
 def escape(
     random: Random,
@@ -27,4 +28,5 @@ def escape(
     low: Floats,
     high: Floats,
     out: Floats,
+    /,
 ) -> None: ...

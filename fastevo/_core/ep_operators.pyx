@@ -1,12 +1,12 @@
 """A population's centre and spread, and the mutations that are scaled by them."""
 
-cimport numpy as cnp
 from libc.math cimport log1p, sqrt
 from libc.string cimport memcpy
-from numpy cimport ndarray
 
+from . cimport numpy_api as cnp
 from .arrays cimport columns, doubles, new_array, rows
 from .box cimport reflected
+from .numpy_api cimport ndarray
 from .rng cimport Random, below, gap, normal
 from .simd cimport LANES, lane, load_n, splat, store_n, sum_lanes, vec, vmax, vmin
 
@@ -29,7 +29,7 @@ cdef inline vec mean_and_extent(const double *x, Py_ssize_t n, Py_ssize_t dim, P
     return first + offset
 
 
-def measure(ndarray points, ndarray weights, ndarray centre, ndarray shift, ndarray extent):
+def measure(ndarray points, ndarray weights, ndarray centre, ndarray shift, ndarray extent, /):
     """Moves `centre` to the points' mean, and writes that move and each variable's max - min.
 
     Returns the lengths of `shift * weights` and of `extent * weights`.
@@ -56,7 +56,7 @@ def measure(ndarray points, ndarray weights, ndarray centre, ndarray shift, ndar
     return sqrt(sum_lanes(sum_move)), sqrt(sum_lanes(sum_width))
 
 
-def dispersion(ndarray points):
+def dispersion(ndarray points, /):
     """The sum of the points' Euclidean distances from their mean."""
     cdef Py_ssize_t n = rows(points), dim = columns(points), i, j = 0
     cdef const double *x = doubles(points, n * dim)
@@ -77,7 +77,7 @@ def dispersion(ndarray points):
     return total
 
 
-def follow(Random random not None, ndarray centre, ndarray shift, ndarray out):
+def follow(Random random not None, ndarray centre, ndarray shift, ndarray out, /):
     """Sets each row of `out` to `centre + LEAD (1 + N) shift`, one draw a row. Returns it."""
     cdef Py_ssize_t n = rows(out), dim = columns(out), _i, j, left
     cdef const double *middle = doubles(centre, dim)
@@ -101,8 +101,8 @@ cdef inline Py_ssize_t pick(double u, Py_ssize_t n, double *weight) noexcept nog
     return row
 
 
-def scatter(Random random not None, ndarray origins, ndarray points, ndarray centre,
-            ndarray extent, double step, Py_ssize_t period, ndarray low, ndarray high, ndarray out):
+def scatter(Random random not None, ndarray origins, ndarray points, ndarray centre, ndarray extent,
+            double step, Py_ssize_t period, ndarray low, ndarray high, ndarray out, /):
     """Adds noise to each row of `origins`, about `step` times as wide as the cloud of `points`.
 
     In one row of every `period`, each variable has a normal draw in proportion to its
@@ -153,7 +153,7 @@ def scatter(Random random not None, ndarray origins, ndarray points, ndarray cen
 
 
 def escape(Random random not None, ndarray points, ndarray widths, double step, double rate,
-           ndarray low, ndarray high, ndarray out):
+           ndarray low, ndarray high, ndarray out, /):
     """With probability `rate`, makes a row of `out` its row of `points` with one variable moved.
 
     The move is normal, with a deviation of `step` times its width, and is mirrored into the box.

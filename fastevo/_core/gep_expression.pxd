@@ -1,5 +1,6 @@
 from libc.stdint cimport uint8_t, uint16_t
-from numpy cimport ndarray
+
+from .numpy_api cimport ndarray
 
 
 cdef enum:

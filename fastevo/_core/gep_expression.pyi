@@ -21,6 +21,7 @@ class Layout:
         constants: int,
         functions: Sequence[str] = ...,
         rooted: bool = False,
+        /,
     ) -> None: ...
 
 class Cells:
@@ -29,8 +30,8 @@ class Cells:
     size: int
     symbols: Octets
     offsets: Floats
-    def __init__(self, layout: Layout, capacity: int, own_offsets: bool = False) -> None: ...
-    def load(self, symbols: Octets, first_row: int = 0) -> None: ...
+    def __init__(self, layout: Layout, capacity: int, own_offsets: bool = False, /) -> None: ...
+    def load(self, symbols: Octets, first_row: int = 0, /) -> None: ...
 
 def express(
     cells: Cells,
@@ -39,4 +40,5 @@ def express(
     first: int = 0,
     low: Floats | None = None,
     high: Floats | None = None,
+    /,
 ) -> None: ...

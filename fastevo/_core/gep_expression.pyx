@@ -1,14 +1,14 @@
 """Multicellular GEP chromosomes, and their expression. `gep_expression.h` computes the genes."""
 
 cimport cython
-cimport numpy as cnp
 from libc.stdint cimport uint8_t, uint16_t
 from libc.string cimport memcpy, memset
-from numpy cimport ndarray
 
 import numpy as np
 
+from . cimport numpy_api as cnp
 from .arrays cimport doubles, new_array, octets, rows
+from .numpy_api cimport ndarray
 from .simd cimport LANES, less_equal, load_n, store, store_n, vclip, vec, vfloor, where
 
 
@@ -52,9 +52,8 @@ cdef class Layout:
     With `rooted`, each homeotic gene begins with a function.
     """
 
-    def __cinit__(self, Py_ssize_t dim, Py_ssize_t genes, Py_ssize_t head,
-                  Py_ssize_t homeotic_head, Py_ssize_t constants, functions=FUNCTIONS[:4],
-                  bint rooted=False):
+    def __cinit__(self, Py_ssize_t dim, Py_ssize_t genes, Py_ssize_t head, Py_ssize_t homeotic_head,
+                  Py_ssize_t constants, functions=FUNCTIONS[:4], bint rooted=False, /):
         if not (1 <= head <= MAX_HEAD and 1 <= homeotic_head <= MAX_HEAD and 1 <= dim < 2 ** 24
                 and 1 <= genes <= MAX_GENES and 1 <= constants <= MAX_CONSTANTS and functions):
             raise ValueError("no chromosome has this layout")
@@ -97,7 +96,7 @@ cdef class Cells:
             them, which is inherited with the genes. Otherwise there is one row for all.
     """
 
-    def __cinit__(self, Layout layout not None, Py_ssize_t capacity, bint own_offsets=False):
+    def __cinit__(self, Layout layout not None, Py_ssize_t capacity, bint own_offsets=False, /):
         length, dim = layout.shape.length, layout.shape.dim
         self.layout, self.capacity = layout, capacity
         self.offsets = np.zeros((capacity if own_offsets else 1, dim))
@@ -107,7 +106,7 @@ cdef class Cells:
         self.first_offset = <double *> cnp.PyArray_DATA(self.offsets)
         self.offset_stride = dim if own_offsets else 0
 
-    def load(self, ndarray symbols, Py_ssize_t first_row=0):
+    def load(self, ndarray symbols, Py_ssize_t first_row=0, /):
         """Replaces the chromosomes by the rows of `symbols`. An error counts from `first_row`."""
         cdef Shape shape = self.layout.shape
         cdef Py_ssize_t count = rows(symbols), row, at
@@ -159,7 +158,7 @@ cdef inline void wrap(double *x, const double *low, const double *high, const do
 
 
 def express(Cells cells not None, ndarray pool, ndarray out, Py_ssize_t first=0, ndarray low=None,
-            ndarray high=None):
+            ndarray high=None, /):
     """Writes what each chromosome computes, from row `first` on, into its row of `out`.
 
     That is the value of each homeotic gene or, with `low` and `high`, its coordinate: the value,

@@ -1,13 +1,13 @@
 """The axes of a moving frame: the rows of an upper triangular matrix, or just its diagonal."""
 
-cimport numpy as cnp
 from libc.math cimport INFINITY, copysign, exp, fabs, log, sqrt
 from libc.string cimport memset
-from numpy cimport ndarray
 
+from . cimport numpy_api as cnp
 from .arrays cimport columns, doubles, new_array, rows
 from .box cimport reflected
 from .matmul cimport matmul
+from .numpy_api cimport ndarray
 from .simd cimport LANES, load_n, splat, store_n, vec
 
 cnp.import_array()
@@ -59,7 +59,7 @@ cdef inline void multiply(const double *x, const double *a, Py_ssize_t n, Py_ssi
 
 
 def place(ndarray coordinates, ndarray axes, ndarray centre, ndarray low, ndarray high,
-          ndarray out):
+          ndarray out, /):
     """Sets `out` to `centre + coordinates @ axes`, mirrored into the box."""
     cdef Py_ssize_t n = rows(coordinates), dim = columns(coordinates), row, j
     cdef const double *u = doubles(coordinates, n * dim)
@@ -83,7 +83,7 @@ def place(ndarray coordinates, ndarray axes, ndarray centre, ndarray low, ndarra
             j += LANES
 
 
-def locate(ndarray points, ndarray inverse, ndarray centre, ndarray out):
+def locate(ndarray points, ndarray inverse, ndarray centre, ndarray out, /):
     """Sets `out` to `(points - centre) @ inverse`, and returns it."""
     cdef Py_ssize_t n = rows(points), dim = columns(points), row, j
     cdef const double *x = doubles(points, n * dim)
@@ -103,7 +103,7 @@ def locate(ndarray points, ndarray inverse, ndarray centre, ndarray out):
     return out
 
 
-def recentre(ndarray centre, ndarray points):
+def recentre(ndarray centre, ndarray points, /):
     """Moves `centre` to the mean of `points`."""
     cdef Py_ssize_t n = rows(points), dim = columns(points), row, j = 0
     cdef const double *x = doubles(points, n * dim)
@@ -136,7 +136,7 @@ cdef void second_moments(const double *u, Py_ssize_t n, Py_ssize_t dim, bint ful
         j += LANES
 
 
-def reshape(ndarray axes, ndarray coordinates, double rate):
+def reshape(ndarray axes, ndarray coordinates, double rate, /):
     """Moves the axes' shape by the share `rate` to that of a cloud, and keeps their volume.
 
     With C the second moments of `coordinates`, scaled to a mean diagonal of 1, the axes are
@@ -177,7 +177,7 @@ def reshape(ndarray axes, ndarray coordinates, double rate):
     return sqrt(trace / (n * dim))
 
 
-def zoom(ndarray axes, double factor, double most, ndarray centre, ndarray width):
+def zoom(ndarray axes, double factor, double most, ndarray centre, ndarray width, /):
     """Multiplies the axes by `factor`.
 
     A variable's steps stay within the share `most` of its `width`, and large enough to move it from
@@ -202,7 +202,7 @@ def zoom(ndarray axes, double factor, double most, ndarray centre, ndarray width
             a[j * step] = copysign(least, a[j * step])
 
 
-def invert(ndarray axes, ndarray out):
+def invert(ndarray axes, ndarray out, /):
     """Sets `out`, which is another array, to the inverse of the axes."""
     cdef Py_ssize_t dim = rows(axes), i, j, k
     cdef const double *a = entries(axes, dim)

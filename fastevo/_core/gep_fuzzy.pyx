@@ -1,11 +1,11 @@
 """Mamdani inference over five fuzzy sets, and the measure of diversity that feeds it."""
 
 cimport cython
-cimport numpy as cnp
 from libc.math cimport fabs
-from numpy cimport ndarray
 
+from . cimport numpy_api as cnp
 from .arrays cimport doubles, rows
+from .numpy_api cimport ndarray
 
 cnp.import_array()
 
@@ -64,7 +64,7 @@ cdef class Controller:
         for i in range(self.count):
             self.rules[i] = rules[i]
 
-    def infer(self, double x, double y=0.0):
+    def infer(self, double x, double y=0.0, /):
         """The centroid of what the rules conclude. The inputs are shares of their ranges."""
         cdef double cut[SETS]
         cdef double strength
@@ -79,7 +79,7 @@ cdef class Controller:
         return self.low + (self.high - self.low) * centroid(cut)
 
 
-def summarize(ndarray scores, double limit):
+def summarize(ndarray scores, double limit, /):
     """The least, the mean and the greatest of the scores below `limit`, or `None` if none is."""
     cdef Py_ssize_t n = rows(scores), count = 0, i
     cdef const double *score = doubles(scores, n)

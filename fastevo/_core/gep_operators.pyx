@@ -4,14 +4,14 @@
 after the rows in use, and return the children's span.
 """
 
-cimport numpy as cnp
 from libc.math cimport expm1, log1p
 from libc.stdint cimport uint8_t, uint64_t
 from libc.string cimport memcmp, memcpy, memset
-from numpy cimport ndarray
 
+from . cimport numpy_api as cnp
 from .arrays cimport columns, doubles, indices, indices_below, new_array, rows
 from .gep_expression cimport DRAWS, Cells, Shape
+from .numpy_api cimport ndarray
 from .rng cimport BLOCK, Random, below, exponential, gap, uniform, word
 from .simd cimport LANES, as_words, iota, load_n, splat_words, store_words, uvec
 from .sorting cimport sort_indices
@@ -45,7 +45,7 @@ cdef inline uint8_t *open_for(Cells cells, Py_ssize_t start, Py_ssize_t stop,
     return cells.open(cells.size + children * (stop - start))
 
 
-def populate(Random random not None, Cells cells not None, Py_ssize_t count):
+def populate(Random random not None, Cells cells not None, Py_ssize_t count, /):
     """Replaces the symbols in `cells` by `count` random chromosomes."""
     cdef Shape shape = cells.layout.shape
     cdef uint8_t *symbols = cells.open(count)
@@ -83,7 +83,7 @@ cdef int mutate_loci(Random random, Shape shape, uint8_t *child, Py_ssize_t chil
     return 0
 
 
-def mutate(Random random not None, Cells cells not None, tuple parents, tuple rates):
+def mutate(Random random not None, Cells cells not None, tuple parents, tuple rates, /):
     """Each parent has a child, in which a share of the loci is drawn anew.
 
     `rates` has that share for the whole chromosome, or one for its normal genes and one for its
@@ -152,7 +152,7 @@ cdef inline void recombine(Random random, Cells cells, Py_ssize_t parent, Py_ssi
             swap_offsets(cells, gene, gene + 1)
 
 
-def cross(Random random not None, Cells cells not None, tuple parents, double rate):
+def cross(Random random not None, Cells cells not None, tuple parents, double rate, /):
     """With probability `rate`, a parent has two children with another from the same span.
 
     One-point, two-point and gene recombination are equally likely. The last swaps each homeotic
@@ -188,7 +188,7 @@ cdef inline uint64_t digest(const double *point, Py_ssize_t dim) noexcept nogil:
     return ((total ^ (total >> 32)) * 0x9E3779B97F4A7C15ULL) >> 32
 
 
-def distinct(ndarray points, Py_ssize_t known, ndarray slots):
+def distinct(ndarray points, Py_ssize_t known, ndarray slots, /):
     """Drops the repeats among the first `len(slots)` rows of `points`, and says how many remain.
 
     The first `known` rows stay as they are; the others move up to close the gaps. `slots[i]` is set
@@ -218,7 +218,7 @@ def distinct(ndarray points, Py_ssize_t known, ndarray slots):
 
 
 def select(Random random not None, ndarray scores, ndarray slots, Py_ssize_t elite,
-           double tournament, ndarray out):
+           double tournament, ndarray out, /):
     """Fills `out` with the `elite` best rows, in order, and then with winners of tournaments.
 
     Row i scores `scores[slots[i]]`. Of rows that share a slot only the last competes, and the later
@@ -251,14 +251,14 @@ def select(Random random not None, ndarray scores, ndarray slots, Py_ssize_t eli
     return out
 
 
-def clone(Cells cells not None):
+def clone(Cells cells not None, /):
     """Adds a copy of each chromosome in use."""
     open_for(cells, 0, cells.size, 1)
     copy(cells, cells.size, 0, cells.size)
     cells.size *= 2
 
 
-def keep(Cells cells not None, ndarray chosen, ndarray slots, ndarray points, ndarray scores):
+def keep(Cells cells not None, ndarray chosen, ndarray slots, ndarray points, ndarray scores, /):
     """Leaves only the chromosomes in the rows `chosen`.
 
     Those that can stay where they are do. Row i's point and score are taken from row `slots[i]` of

@@ -3,12 +3,12 @@
 Individuals are named by their rows, and lower fitness is better.
 """
 
-cimport numpy as cnp
 from libc.stdint cimport int16_t, uint16_t, uint64_t
 from libc.string cimport memcmp, memset
-from numpy cimport ndarray
 
+from . cimport numpy_api as cnp
 from .arrays cimport columns, doubles, indices, indices_below, new_array, rows
+from .numpy_api cimport ndarray
 from .rng cimport Random, uniform
 from .simd cimport LANES, iota, lane, less, load_n, mask, splat, vec, where
 from .sorting cimport sort_indices
@@ -20,7 +20,7 @@ cdef enum:
     ROUNDS = 32  # and how many of their bouts are drawn at a time
 
 
-def mate(Random random not None, ndarray points, ndarray fitness, ndarray pairs, double rate):
+def mate(Random random not None, ndarray points, ndarray fitness, ndarray pairs, double rate, /):
     """Moves the pairs that cross to the front, better parent first, and returns their number.
 
     A pair crosses with probability `rate`, unless its parents are the same point.
@@ -43,7 +43,7 @@ def mate(Random random not None, ndarray points, ndarray fitness, ndarray pairs,
     return count
 
 
-def choose(Random random not None, ndarray members, double rate):
+def choose(Random random not None, ndarray members, double rate, /):
     """Moves each member to the front with probability `rate`, and returns how many it moved."""
     cdef Py_ssize_t n = rows(members), count = 0, i
     cdef Py_ssize_t *member = indices(members, n)
@@ -54,7 +54,7 @@ def choose(Random random not None, ndarray members, double rate):
     return count
 
 
-def best_two_of_six(ndarray fitness, Py_ssize_t start, ndarray out):
+def best_two_of_six(ndarray fitness, Py_ssize_t start, ndarray out, /):
     """For each of the n rows of `out`, writes the rows of a family's best and second best.
 
     Family i has the rows `start + i + k * n`, for k below 6. The earlier row wins a tie.
@@ -83,7 +83,7 @@ def best_two_of_six(ndarray fitness, Py_ssize_t start, ndarray out):
         i += LANES
 
 
-def replace(ndarray fitness, ndarray members, Py_ssize_t former, Py_ssize_t elite, ndarray out):
+def replace(ndarray fitness, ndarray members, Py_ssize_t former, Py_ssize_t elite, ndarray out, /):
     """Fills `out` with the best members, best first, and none twice.
 
     The first `former` members, the old elite and the parents of mutants, stay only if they are
@@ -164,7 +164,7 @@ cdef int rank_generations(const double *f, Py_ssize_t mu, Py_ssize_t *children,
     return 0
 
 
-def tournament(Random random not None, ndarray fitness, int opponents, ndarray out):
+def tournament(Random random not None, ndarray fitness, int opponents, ndarray out, /):
     """The (μ + μ) q-tournament. `fitness` holds μ children, and then μ parents, best first.
 
     Each meets random `opponents`, and the μ with most wins fill `out`, best first. Better fitness

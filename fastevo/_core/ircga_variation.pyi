@@ -1,7 +1,7 @@
 from fastevo._core.rng import Random
 from fastevo._typing import Floats, Indices
 
-def jump(random: Random, out: Indices) -> int: ...
+def jump(random: Random, out: Indices, /) -> int: ...
 def cross_in_box(
     random: Random,
     points: Floats,
@@ -10,6 +10,7 @@ def cross_in_box(
     low: Floats,
     high: Floats,
     out: Floats,
+    /,
 ) -> None: ...
 def cross_in_population(
     random: Random,
@@ -19,9 +20,10 @@ def cross_in_population(
     low: Floats,
     high: Floats,
     out: Floats,
+    /,
 ) -> None: ...
 def mutate_uniform(
-    random: Random, points: Floats, parents: Indices, low: Floats, high: Floats, out: Floats
+    random: Random, points: Floats, parents: Indices, low: Floats, high: Floats, out: Floats, /
 ) -> None: ...
 def mutate_gaussian(
     random: Random,
@@ -31,4 +33,5 @@ def mutate_gaussian(
     low: Floats,
     high: Floats,
     out: Floats,
+    /,
 ) -> None: ...

@@ -6,15 +6,15 @@ A crossover of n pairs `(X1, X2)`, the better parent first, writes six blocks of
 candidates of the three directions, and then the outer ones.
 """
 
-cimport numpy as cnp
 from libc.float cimport DBL_MIN
 from libc.math cimport sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memcmp, memcpy, memset
-from numpy cimport ndarray
 
+from . cimport numpy_api as cnp
 from .arrays cimport columns, doubles, indices, indices_below, new_array, rows
 from .box cimport reflected
+from .numpy_api cimport ndarray
 from .rng cimport Random, below, uniform
 from .simd cimport (
     LANES, any_lane, as_doubles, as_words, less, load_n, splat, store_n, sum_lanes, uvec, vec, vmax,
@@ -30,7 +30,7 @@ cdef double OUTER_LENGTH = 3.0  # how many times its direction an outer candidat
 cdef double GAUSSIAN_WIDTH = 1.0 / 3  # as a share of the distance to the best point
 
 
-def jump(Random random not None, ndarray out):
+def jump(Random random not None, ndarray out, /):
     """Jumping genes: writes the order of a population of n after a block of it has jumped.
 
     A random block of the rows below n is cut out. As many fresh rows, numbered from n, are shared
@@ -90,7 +90,7 @@ cdef inline void turn(const double *x1, const double *x2, Py_ssize_t dim, double
 
 
 def cross_in_box(Random random not None, ndarray points, ndarray pairs, ndarray targets,
-                 ndarray low, ndarray high, ndarray out):
+                 ndarray low, ndarray high, ndarray out, /):
     """The published multi-directional crossover, eqs. 3 to 5.
 
     `targets` holds a random point X' for each pair, and is overwritten.
@@ -134,7 +134,7 @@ cdef inline vec third_of(uvec bits, int which) noexcept nogil:
 
 
 def cross_in_population(Random random not None, ndarray points, ndarray pairs, Py_ssize_t donors,
-                        ndarray low, ndarray high, ndarray out):
+                        ndarray low, ndarray high, ndarray out, /):
     """Multi-directional crossover that takes its turned directions from the population.
 
     The second direction follows the difference of two of the first `donors` rows. It and the third
@@ -203,7 +203,7 @@ cdef inline void redraw_one(Random random, const double *parent, const double *l
 
 
 def mutate_uniform(Random random not None, ndarray points, ndarray parents, ndarray low,
-                   ndarray high, ndarray out):
+                   ndarray high, ndarray out, /):
     """Copies each parent to a row of `out`, and draws one of its variables afresh."""
     cdef Py_ssize_t size = rows(points), dim = columns(points), n = rows(parents), i
     cdef const double *x = doubles(points, size * dim)
@@ -216,7 +216,7 @@ def mutate_uniform(Random random not None, ndarray points, ndarray parents, ndar
 
 
 def mutate_gaussian(Random random not None, ndarray points, ndarray parents, ndarray best,
-                    ndarray low, ndarray high, ndarray out):
+                    ndarray low, ndarray high, ndarray out, /):
     """Adds normal noise to each parent: in each variable, a third of its distance to `best`.
 
     That would leave a copy of `best` unchanged, so it gets the uniform mutation.

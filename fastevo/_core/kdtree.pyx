@@ -1,11 +1,11 @@
 """Nearest neighbours in a k-d tree, among all its points or only the better ones."""
 
 cimport cython
-cimport numpy as cnp
 from libc.math cimport INFINITY
-from numpy cimport ndarray
 
+from . cimport numpy_api as cnp
 from .arrays cimport columns, doubles, indices, rows
+from .numpy_api cimport ndarray
 from .simd cimport LANES, iota, lane, lane_bits, less, load, splat, vec
 
 import numpy as np
@@ -51,7 +51,7 @@ cdef class Tree:
     cdef double *least_row
     cdef Py_ssize_t *axis
 
-    def __cinit__(self, ndarray points, ndarray width):
+    def __cinit__(self, ndarray points, ndarray width, /):
         cdef Py_ssize_t n = rows(points), dim = columns(points), nodes = 4 * (n // LEAF + 1), i, j
         cdef const double *given = doubles(points, n * dim)
         cdef const double *unit = doubles(width, dim)
@@ -151,7 +151,7 @@ cdef class Tree:
                 nearer &= nearer - 1
             start += LANES
 
-    def nearest(self, ndarray points, Py_ssize_t k, ndarray limits=None):
+    def nearest(self, ndarray points, Py_ssize_t k, ndarray limits=None, /):
         """The `k` nearest rows to each point, nearest first, and their distances: both (n, k).
 
         Point i considers only the rows before `limits[i]`. In a tree of points that are sorted

@@ -2,7 +2,7 @@ from fastevo._core.rng import Random
 from fastevo._typing import Floats, Indices
 
 def draw_rates(
-    random: Random, memory: Floats, most_f: float, least_cr: float, rates: Floats
+    random: Random, memory: Floats, most_f: float, least_cr: float, rates: Floats, /
 ) -> None: ...
 def breed(
     random: Random,
@@ -16,6 +16,7 @@ def breed(
     low: Floats,
     high: Floats,
     out: Floats,
+    /,
 ) -> Floats: ...
 def select(
     random: Random,
@@ -28,4 +29,5 @@ def select(
     width: Floats,
     memory: Floats,
     slot: int,
+    /,
 ) -> int: ...

@@ -1,11 +1,11 @@
 """The operators of success-history differential evolution."""
 
-cimport numpy as cnp
 from libc.math cimport fabs, log, sqrt
 from libc.string cimport memcpy
-from numpy cimport ndarray
 
+from . cimport numpy_api as cnp
 from .arrays cimport columns, doubles, indices_below, rows
+from .numpy_api cimport ndarray
 from .rng cimport Random, below, gap, normal
 from .simd cimport (
     LANES, equal, first_lanes, iota, less, load_n, mask, splat, store_n, sum_lanes, vec, where,
@@ -15,7 +15,7 @@ cnp.import_array()
 
 
 def draw_rates(Random random not None, ndarray memory, double most_f, double least_cr,
-               ndarray rates):
+               ndarray rates, /):
     """Draws each row of `rates`, (F, CR), around a random row of `memory`.
 
     F is Cauchy and CR is normal, both with scale 0.1. An F that is not positive is drawn again.
@@ -39,7 +39,7 @@ def draw_rates(Random random not None, ndarray memory, double most_f, double lea
 
 def breed(Random random not None, ndarray pool, Py_ssize_t filled, ndarray order,
           Py_ssize_t leaders, double pull, bint adjacent, ndarray rates, ndarray low, ndarray high,
-          ndarray out):
+          ndarray out, /):
     """current-to-pbest/1 with crossover: a trial for each row of `out`, which it returns.
 
     The parents are the first rows of `pool`, and the archive follows them, up to row `filled`.
@@ -97,7 +97,7 @@ def breed(Random random not None, ndarray pool, Py_ssize_t filled, ndarray order
 
 
 def select(Random random not None, ndarray pool, Py_ssize_t filled, ndarray keys, ndarray trials,
-           ndarray trial_keys, ndarray rates, ndarray width, ndarray memory, Py_ssize_t slot):
+           ndarray trial_keys, ndarray rates, ndarray width, ndarray memory, Py_ssize_t slot, /):
     """Replaces each parent whose trial is no worse. Returns how many rows of `pool` are filled.
 
     A beaten parent goes to the archive, over a random member once `pool` is full. `memory[slot]`

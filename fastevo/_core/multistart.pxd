@@ -1,6 +1,6 @@
 from libc.stdint cimport uint8_t
-from numpy cimport ndarray
 
+from .numpy_api cimport ndarray
 from .simd cimport LANES, load_n, splat, store_n, vec
 
 

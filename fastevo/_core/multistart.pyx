@@ -1,10 +1,10 @@
 """Many small local searches that advance together, so that each step of all is one batch."""
 
-cimport numpy as cnp
 from libc.math cimport INFINITY
-from numpy cimport ndarray
 
+from . cimport numpy_api as cnp
 from .arrays cimport columns, doubles, octets, rows
+from .numpy_api cimport ndarray
 
 import numpy as np
 
@@ -66,7 +66,7 @@ cdef class Searches:
                 out += self.asked[i] * self.dim
         return points
 
-    def tell(self, ndarray scores):
+    def tell(self, ndarray scores, /):
         """Takes the scores of the points last asked for."""
         cdef Py_ssize_t total = 0, i
         for i in range(self.count):

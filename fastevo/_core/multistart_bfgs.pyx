@@ -5,15 +5,15 @@ radius, which grows only while such steps succeed, so that a search stays in its
 """
 
 cimport cython
-cimport numpy as cnp
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, fmin, sqrt
 from libc.string cimport memcpy
-from numpy cimport ndarray
 
+from . cimport numpy_api as cnp
 from .arrays cimport flags
 from .linear cimport dot
 from .multistart cimport STAGNANT, ROUGH, SETTLED, Searches
+from .numpy_api cimport ndarray
 
 cnp.import_array()
 
@@ -45,7 +45,7 @@ cdef class ProjectedDescents(Searches):
     cdef double *change
     cdef double *product
 
-    def __cinit__(self, _points, _scores, _radii, _low, _high, ndarray fixed, double depth):
+    def __cinit__(self, _points, _scores, _radii, _low, _high, ndarray fixed, double depth, /):
         cdef const unsigned char *is_fixed = flags(fixed, self.dim)
         cdef Py_ssize_t n = 0, i
         self.free = <Py_ssize_t *> self.zeros(self.dim, sizeof(Py_ssize_t))

@@ -6,11 +6,11 @@ Lengths are shares of the box. Samples are folded into the box, as between two m
 """
 
 cimport cython
-cimport numpy as cnp
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, exp, fabs, floor, log, sqrt
 from libc.string cimport memcpy
 
+from . cimport numpy_api as cnp
 from .linear cimport dot
 from .multistart cimport STAGNANT, ROUGH, SETTLED, Searches, combine
 from .rng cimport Random
@@ -50,7 +50,7 @@ cdef class Strategies(Searches):
     cdef Py_ssize_t *order
 
     def __cinit__(self, _points, _scores, _radii, _low, _high, Random random not None,
-                  Py_ssize_t population, double resolution):
+                  Py_ssize_t population, double resolution, /):
         cdef Py_ssize_t n = self.dim, i, j
         if not 4 <= population <= 1 << 20:
             raise ValueError("a strategy needs from 4 to 2**20 samples a generation")

@@ -7,10 +7,11 @@ def penalise_euclidean(
     out: Floats | None = None,
     scale: Floats | None = None,
     members: Indices | None = None,
+    /,
 ) -> Floats: ...
 def penalise_hamming(
-    genes: Words, scores: Floats, radius: float, out: Floats | None = None
+    genes: Words, scores: Floats, radius: float, out: Floats | None = None, /
 ) -> Floats: ...
 def clear(
-    table: Floats | Words, radius: float, capacity: int, scale: Floats | None = None
+    table: Floats | Words, radius: float, capacity: int, scale: Floats | None = None, /
 ) -> Indices: ...

@@ -5,15 +5,15 @@ others, so the outcome does not depend on the order in which the pairs are compa
 other rule, under which only survivors count. Memory is linear in the number of rows.
 """
 
-cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
 from libc.float cimport DBL_EPSILON, FLT_EPSILON, FLT_MAX
 from libc.math cimport INFINITY, NAN, ceil, sqrt
 from libc.stdint cimport uint8_t, uint64_t
 from libc.string cimport memset
-from numpy cimport ndarray
 
+from . cimport numpy_api as cnp
 from .arrays cimport columns, doubles, indices_below, new_array, rows, words
+from .numpy_api cimport ndarray
 from .simd cimport (
     LANES, load, load_n, max_lanes, splat, store, sum_lanes, transpose, vec, vmax, vmin,
 )
@@ -285,7 +285,7 @@ cdef int penalise_points(const Points *points, double *out) except -1:
 
 
 def penalise_euclidean(ndarray points, ndarray scores, double radius, ndarray out=None,
-                       ndarray scale=None, ndarray members=None):
+                       ndarray scale=None, ndarray members=None, /):
     """`scores`, with infinity for each point that is nearer than `radius` to a better one.
 
     Distances are measured after multiplying the variables by `scale`. With `members`, the answer is
@@ -386,7 +386,7 @@ cdef void mark_crowded(const uint64_t *genes, const double *score, Py_ssize_t n,
                     crowded[loser >> 6] |= one << (loser & 63)
 
 
-def penalise_hamming(ndarray genes, ndarray scores, double radius, ndarray out=None):
+def penalise_hamming(ndarray genes, ndarray scores, double radius, ndarray out=None, /):
     """`scores`, with infinity for each row that is fewer than `radius` bits from a better one.
 
     A row of `genes` is a chromosome packed into 64-bit words.
@@ -412,7 +412,7 @@ def penalise_hamming(ndarray genes, ndarray scores, double radius, ndarray out=N
     return out
 
 
-def clear(ndarray table, double radius, Py_ssize_t capacity, ndarray scale=None):
+def clear(ndarray table, double radius, Py_ssize_t capacity, ndarray scale=None, /):
     """Pétrowski's clearing of rows that are sorted best first. Returns the rows that survive.
 
     Each survivor in turn keeps `capacity` of the survivors within `radius`, counting from itself.

@@ -1,12 +1,12 @@
 """Evaluates the catalogue's formulas on a batch of points, moved and turned if asked."""
 
 cimport cython
-cimport numpy as cnp
 from libc.stdlib cimport free, malloc
-from numpy cimport ndarray
 
+from . cimport numpy_api as cnp
 from . cimport constrained, formulas
 from .arrays cimport doubles, rows
+from .numpy_api cimport ndarray
 from .simd cimport (
     LANES, lane, less, load_columns, splat, store_n, vabs, vclip, vec, vround, where,
 )
@@ -126,7 +126,7 @@ cdef class Fitness:
     cdef const double *domain
     cdef readonly Py_ssize_t dim, constraint_count
 
-    def __cinit__(self, str name, int dim, centre=None, pivot=None, matrix=None, domain=None):
+    def __cinit__(self, str name, int dim, centre=None, pivot=None, matrix=None, domain=None, /):
         self.formula = FORMULAS[name]
         if dim < 1 or self.formula.dim not in (0, dim):
             raise ValueError(f"{name} cannot have {dim} variables")
@@ -142,16 +142,16 @@ cdef class Fitness:
     def __reduce__(self):
         return Fitness, self.arguments
 
-    def fill(self, ndarray points, ndarray out):
+    def fill(self, ndarray points, ndarray out, /):
         """Writes the value of each row of `points` into `out`, without the GIL."""
         self.evaluate(points, rows(points), out, False)
 
-    def values(self, x):
+    def values(self, x, /):
         """A float for a point, and an array for rows."""
         cdef ndarray out = self.at(x, False)
         return out if cnp.PyArray_NDIM(out) else doubles(out, 1)[0]
 
-    def constraints(self, x):
+    def constraints(self, x, /):
         """`constraint_count` values for a point, and a row of them for each of several."""
         return self.at(x, True)
 

@@ -15,14 +15,14 @@ import numpy as np
 
 from fastevo._core.cma import factorize
 
-cimport numpy as cnp
 from libc.math cimport INFINITY, copysign, fabs, hypot, rint, sqrt
 from libc.stdint cimport uint8_t
 from libc.string cimport memcpy, memset
-from numpy cimport ndarray
 
+from . cimport numpy_api as cnp
 from .arrays cimport columns, doubles, flags, indices, indices_below, new_array, rows
 from .linear cimport add_scaled, combine, dot, scale
+from .numpy_api cimport ndarray
 
 cnp.import_array()
 
@@ -76,7 +76,7 @@ cdef class Program:
     cdef double *held  # 1 for each constraint that needs no check
     cdef Py_ssize_t *active
 
-    def __init__(self, ndarray factor, ndarray matrix):
+    def __init__(self, ndarray factor, ndarray matrix, /):
         cdef Py_ssize_t n = rows(factor), m = rows(matrix), k
         cdef Py_ssize_t size = (3 * n + m + 6) * n + 4 * (n + m)
         self.n, self.m = n, m
@@ -239,7 +239,7 @@ cdef class Program:
         memcpy(doubles(out, size), source, size * sizeof(double))
         return out
 
-    def solve(self, ndarray gradient, ndarray low, ndarray high):
+    def solve(self, ndarray gradient, ndarray low, ndarray high, /):
         """The minimum, and the rows' multipliers λ, with Hx + g + matrixᵀλ = 0 off the bounds.
 
         `None` if the constraints cannot be met.
@@ -277,7 +277,7 @@ cdef class Program:
         return node
 
     def integer_points(self, ndarray gradient, ndarray low, ndarray high, ndarray integer,
-                       Py_ssize_t effort, Py_ssize_t most_nodes):
+                       Py_ssize_t effort, Py_ssize_t most_nodes, /):
         """Yields the value and the point of one assignment of the integers after another.
 
         It is a branch and bound: depth first until it has a point, and then best first, so that
@@ -343,10 +343,10 @@ cdef class Differences:
 
     cdef ndarray offsets, weights, least, most
 
-    def __init__(self, x, points, weights, least, most):
+    def __init__(self, x, points, weights, least, most, /):
         self.offsets, self.weights, self.least, self.most = points - x, weights, least, most
 
-    def points(self, ndarray x):
+    def points(self, ndarray x, /):
         """`None` if they would leave the box, or if their steps would drown in the size of `x`."""
         cdef Py_ssize_t count = rows(self.offsets), dim = rows(x), j
         cdef ndarray out = self.offsets.copy()
@@ -364,7 +364,7 @@ cdef class Differences:
             point += dim
         return out
 
-    def slopes(self, ndarray values, ndarray centre):
+    def slopes(self, ndarray values, ndarray centre, /):
         """A row for each column of `values`. A value that is not finite adds nothing."""
         cdef Py_ssize_t count = rows(values), m = rows(centre), n = columns(self.weights), i, k
         cdef ndarray out = np.zeros((m, n))
@@ -401,14 +401,14 @@ cdef class Lagrangian:
     cdef Program program
     cdef ndarray free, unit, least, most, low, high, x, values, slopes, B, U, d, bend, lam, mu
 
-    def __init__(self, free, unit, least, most, low, high, double longest):
+    def __init__(self, free, unit, least, most, low, high, double longest, /):
         self.free, self.unit, self.least, self.most = free, unit, least, most
         self.low, self.high, self.longest = low, high, longest
         self.n, self.m = rows(free), rows(low)
         self.B, self.U = np.zeros((self.n, self.n)), np.empty((self.n, self.n))
         self.margins, self.mu = np.zeros(self.m), np.zeros(self.m)
 
-    def move_to(self, ndarray x, ndarray values, ndarray slopes):
+    def move_to(self, ndarray x, ndarray values, ndarray slopes, /):
         """Takes a point, with a row of `slopes` for each value, and learns from the step there."""
         cdef Py_ssize_t n = self.n, dim = rows(x), j, k
         cdef const Py_ssize_t *free = indices_below(self.free, n, dim)
@@ -466,7 +466,7 @@ cdef class Lagrangian:
             add_scaled(B + j * n, -Bs[j] / sBs, Bs, B + j * n, n)
         return 0
 
-    def limits(self, ndarray values, ndarray margins, ndarray step=None):
+    def limits(self, ndarray values, ndarray margins, ndarray step=None, /):
         """Those of d and then of J·d, by the constraints' values here, or after a `step`."""
         cdef Py_ssize_t n = self.n, m = self.m, j, k
         cdef ndarray lows = new_array(cnp.NPY_FLOAT64, n + m)
@@ -493,7 +493,7 @@ cdef class Lagrangian:
         cdef Py_ssize_t dim = rows(self.x), at = indices(self.free, self.n)[j]
         return (doubles(bounds, dim)[at] - doubles(self.x, dim)[at]) / doubles(self.unit, self.n)[j]
 
-    def violations(self, ndarray values):
+    def violations(self, ndarray values, /):
         cdef ndarray out = new_array(cnp.NPY_FLOAT64, self.m)
         cdef double *excess = doubles(out, self.m)
         cdef const double *c = doubles(values, 1 + self.m) + 1
@@ -534,7 +534,7 @@ cdef class Lagrangian:
         self.floor = dot(mu, doubles(self.margins, m), m)
         return True
 
-    def after(self, double alpha, ndarray step=None):
+    def after(self, double alpha, ndarray step=None, /):
         """The point at `alpha` times the planned step, or another. One near a bound is on it."""
         cdef Py_ssize_t n = self.n, dim = rows(self.x), j
         cdef ndarray out = self.x.copy()
@@ -555,7 +555,7 @@ cdef class Lagrangian:
                 x[free[j]] += move * doubles(self.unit, n)[j]
         return out
 
-    def judge(self, double alpha, ndarray values):
+    def judge(self, double alpha, ndarray values, /):
         """The next `alpha` to try after one that gave these values, or 0 if that one will do.
 
         If the constraints' curvature spoils the full step, the line is bent by the second-order
@@ -593,7 +593,7 @@ cdef class Lagrangian:
         return change <= -SUFFICIENT * alpha * self.curvature
 
 
-def rescale(ndarray points, ndarray matrix, ndarray low, ndarray high, ndarray width):
+def rescale(ndarray points, ndarray matrix, ndarray low, ndarray high, ndarray width, /):
     """Moves each point, in place, until `low <= [x, matrix @ x] <= high`. Returns which got there.
 
     It meets one row after another, as iterative proportional fitting does: each variable moves in

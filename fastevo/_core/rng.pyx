@@ -1,12 +1,12 @@
 """Random numbers in vector blocks: eight interleaved xoshiro256++ streams (Blackman and Vigna)."""
 
 cimport cython
-cimport numpy as cnp
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
-from numpy cimport ndarray
 
+from . cimport numpy_api as cnp
 from .arrays cimport doubles, indices, new_array, words
+from .numpy_api cimport ndarray
 from .simd cimport (
     LANES, as_doubles, as_words, load, load_words, log_normal_range, splat, splat_words, store,
     store_n, store_words, uvec, vabs, vcospi, vec, vsinpi, vsqrt,
@@ -56,7 +56,7 @@ cdef inline void draw_one_to_two(uint64_t *state, double *out) noexcept nogil:
 cdef class Random:
     """The source of every random number of a run. `seed` is `SEED_WORDS` random 64-bit words."""
 
-    def __cinit__(self, ndarray seed):
+    def __cinit__(self, ndarray seed, /):
         memcpy(self.state, words(seed, 4 * STREAMS), sizeof(self.state))
         cdef int k
         for k in range(STREAMS):
@@ -114,37 +114,37 @@ cdef class Random:
         """One number within [0, 1)."""
         return uniform(self)
 
-    def integer(self, Py_ssize_t n):
+    def integer(self, Py_ssize_t n, /):
         """One integer within [0, n)."""
         if n < 1:
             raise ValueError("there is no integer to draw")
         return below(self, n)
 
-    def words(self, ndarray out not None):
+    def words(self, ndarray out not None, /):
         """Fills `out` with random bits, and returns it."""
         cdef Py_ssize_t n = cnp.PyArray_SIZE(out)
         self.fill_words(words(out, n), n)
         return out
 
-    def uniform(self, ndarray out not None):
+    def uniform(self, ndarray out not None, /):
         """Fills `out` with numbers within [0, 1), and returns it."""
         cdef Py_ssize_t n = cnp.PyArray_SIZE(out)
         self.fill_uniform(doubles(out, n), n)
         return out
 
-    def normal(self, ndarray out not None):
+    def normal(self, ndarray out not None, /):
         """Fills `out` with standard normal numbers, and returns it."""
         cdef Py_ssize_t n = cnp.PyArray_SIZE(out)
         self.fill_normal(doubles(out, n), n)
         return out
 
-    def exponential(self, ndarray out not None):
+    def exponential(self, ndarray out not None, /):
         """Fills `out` with exponential numbers of mean 1, and returns it."""
         cdef Py_ssize_t n = cnp.PyArray_SIZE(out)
         self.fill_exponential(doubles(out, n), n)
         return out
 
-    def permutation(self, Py_ssize_t n):
+    def permutation(self, Py_ssize_t n, /):
         """The integers below `n` in random order."""
         cdef ndarray out = new_array(cnp.NPY_INTP, n)
         cdef Py_ssize_t *order = indices(out, n)

@@ -1,12 +1,12 @@
 """Turns values and constraints into the scores that `search/task.py` describes."""
 
-cimport numpy as cnp
 from libc.math cimport INFINITY, fabs, isnan
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
-from numpy cimport ndarray
 
+from . cimport numpy_api as cnp
 from .arrays cimport columns, doubles, new_array, rows
+from .numpy_api cimport ndarray
 from .simd cimport (
     LANES, any_lane, first_lanes, less, load_n, min_lanes, splat, store_n, vec, vmin, where,
 )
@@ -31,7 +31,7 @@ cdef inline double squeezed(double x, double start, double base, int shift) noex
     return x
 
 
-def violations(ndarray constraints, Py_ssize_t equalities, double tolerance):
+def violations(ndarray constraints, Py_ssize_t equalities, double tolerance, /):
     """Each row's total violation. The last `equalities` columns may miss 0 by `tolerance`."""
     cdef Py_ssize_t n = rows(constraints), m = columns(constraints), i, j
     cdef const double *g = doubles(constraints, n * m)
@@ -48,7 +48,7 @@ def violations(ndarray constraints, Py_ssize_t equalities, double tolerance):
     return out
 
 
-def assess(ndarray values, ndarray violation, double sign):
+def assess(ndarray values, ndarray violation, double sign, /):
     """The scores of `sign * values`, and the index of the best. `violation` may be `None`.
 
     Equal scores go by violation, then by value, then by position.

@@ -1,13 +1,13 @@
 """Ordering a population by score, and moving its rows."""
 
-cimport numpy as cnp
 from libc.math cimport INFINITY
 from libc.stdint cimport uint64_t
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memmove
-from numpy cimport ndarray
 
+from . cimport numpy_api as cnp
 from .arrays cimport checked, columns, doubles, indices, indices_below, new_array, rows
+from .numpy_api cimport ndarray
 from .simd cimport (
     LANES, equal, iota, less, less_equal, load, load_n, splat, splat_words, store, store_n,
     store_words, tally, uvec, vec, vmin,
@@ -102,7 +102,7 @@ cdef int sort_indices(const double *scores, Py_ssize_t n, Py_ssize_t *out) excep
     return 0
 
 
-def order(ndarray scores, ndarray out=None):
+def order(ndarray scores, ndarray out=None, /):
     """The indices that sort `scores`, best first. Ties keep their order; NaN counts as infinity."""
     cdef Py_ssize_t n = rows(scores)
     if out is None:
@@ -111,7 +111,7 @@ def order(ndarray scores, ndarray out=None):
     return out
 
 
-def take(ndarray source not None, ndarray index, ndarray out not None):
+def take(ndarray source not None, ndarray index, ndarray out not None, /):
     """Sets `out[i] = source[index[i]]` for every row of `out`, and returns it.
 
     `index` may be longer than `out`. The two arrays must not overlap.
@@ -144,7 +144,7 @@ def take(ndarray source not None, ndarray index, ndarray out not None):
     return out
 
 
-def snapshot(ndarray points not None, ndarray scores not None, tuple old):
+def snapshot(ndarray points not None, ndarray scores not None, tuple old, /):
     """Copies of a population and its scores, in the arrays of the `old` snapshot if they fit."""
     if old is None or not cnp.PyArray_ISCARRAY_RO(points) or not cnp.PyArray_ISCARRAY_RO(scores):
         return points.copy(), scores.copy()

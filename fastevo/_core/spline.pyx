@@ -12,13 +12,13 @@ depend on the number of threads.
 """
 
 cimport cython
-cimport numpy as cnp
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy, memset
-from numpy cimport ndarray
 
+from . cimport numpy_api as cnp
 from .arrays cimport columns, doubles, rows
 from .linear cimport add_scaled, combine, dot, scale
+from .numpy_api cimport ndarray
 
 import numpy as np
 
@@ -92,7 +92,8 @@ cdef class Spline:
     cdef double *hessian  # of the quadratic terms
     cdef double *work
 
-    def __cinit__(self, ndarray points, ndarray values, ndarray axes, ndarray theta, double noise):
+    def __cinit__(self, ndarray points, ndarray values, ndarray axes, ndarray theta,
+                  double noise, /):
         cdef Py_ssize_t m = rows(points), n = columns(points), size = m + n + 1, i, j
         cdef const double *a = doubles(axes, n * n)
         cdef const double *variances = doubles(theta, TERMS)
@@ -181,7 +182,7 @@ cdef class Spline:
             total += self.alpha[i] * self.radial(self.distance(x, i))
         return total
 
-    def predict(self, ndarray points):
+    def predict(self, ndarray points, /):
         """The spline's value at each point."""
         cdef Py_ssize_t count = rows(points), i
         cdef const double *x = doubles(points, count * self.n)
@@ -191,7 +192,7 @@ cdef class Spline:
             out[i] = self.value(x + i * self.n)
         return values
 
-    def expand(self, ndarray point):
+    def expand(self, ndarray point, /):
         """The spline's value, gradient and Hessian at a point."""
         cdef Py_ssize_t m = self.m, n = self.n, i
         cdef const double *x = doubles(point, n)
@@ -318,7 +319,7 @@ cdef void ball_step(const double *g, const double *h, double radius, Py_ssize_t 
 
 
 def trust_region_step(ndarray gradient, ndarray hessian, double radius, ndarray axes, ndarray low,
-                      ndarray high):
+                      ndarray high, /):
     """A u that about minimises g·u + uᵀHu / 2, with |u| ≤ radius and low ≤ axes @ u ≤ high.
 
     It heads for the minimum in the ball. At each bound that it meets, it projects that variable's
