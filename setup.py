@@ -21,9 +21,9 @@ from setuptools.command.build_ext import build_ext
 CORE = Path("fastevo/_core")
 HEADERS = [str(path) for path in CORE.glob("*.h")]
 # These have no vector code, so one build serves every path.
-SCALAR = {"brent_step", "calls", "cpu", "gep_fuzzy", "multistart"}
+SCALAR = {"batches", "brent_step", "cpu", "gep_fuzzy", "multistart"}
 # These gain nothing from AVX-512, so its path uses their AVX2 build.
-NARROW = {"bfgs", "kdtree", "quadratic_program", "spline"}
+NARROW = {"kdtree", "quadratic_program", "spline"}
 SANITIZE = os.environ.get("FASTEVO_SANITIZE") == "1"
 BUILD = Path("build/sanitized" if SANITIZE else "build/kernels")
 FORKS = multiprocessing.get_all_start_methods()[0] == "fork"  # other workers would rerun this file
@@ -124,7 +124,7 @@ class BuildKernels(build_ext):
         if subprocess.run(probe, capture_output=True).returncode == 0:
             self.compiler.compiler_so += skips
         with ThreadPoolExecutor(self.parallel) as pool:
-            list(pool.map(self.precompile, paths_of("rng") | paths_of("bfgs") | {"baseline"}))
+            list(pool.map(self.precompile, paths_of("rng") | paths_of("spline") | {"baseline"}))
         super().build_extensions()
 
     def precompile(self, path):
@@ -137,7 +137,7 @@ class BuildKernels(build_ext):
             subprocess.run([*command, "-x", "c-header", header, "-o", f"{header}.gch"], check=True)
 
     def copy_extensions_to_source(self):
-        for path in (paths_of("rng") | paths_of("bfgs")) - {"baseline"}:
+        for path in (paths_of("rng") | paths_of("spline")) - {"baseline"}:
             (CORE / path).mkdir(exist_ok=True)
         super().copy_extensions_to_source()
 

@@ -16,7 +16,9 @@ from .arrays cimport columns, doubles, rows
 from .linear cimport add_scaled, combine, dot, scale
 from .numpy_api cimport ndarray
 from .scoring cimport INFEASIBLE
-from .simd cimport LANES, less, load_n, min_lanes, splat, store_n, vabs, vclip, vec, vmin, where
+from .simd cimport (
+    LANES, less, load_n, max_lanes, min_lanes, splat, store_n, vabs, vclip, vec, vmax, vmin, where,
+)
 
 import numpy as np
 
@@ -77,6 +79,17 @@ cdef inline double resolution(const double *x, const double *direction, const do
         least = vmin(size / vabs(load_n(direction + j, dim - j)), least)
         j += LANES
     return DBL_EPSILON * min_lanes(least)
+
+
+cdef inline double largest(const double *axis, const double *weights,
+                           Py_ssize_t dim) noexcept nogil:
+    """The largest size of a weighted entry. An entry of 0 counts as 0, whatever its weight."""
+    cdef vec most = splat(0.0)
+    cdef Py_ssize_t j = 0
+    while j < dim:
+        most = vmax(vabs(load_n(axis + j, dim - j)) * load_n(weights + j, dim - j), most)
+        j += LANES
+    return max_lanes(most)
 
 
 cdef void rotate_into(double *pivot, double *other, Py_ssize_t j, Py_ssize_t dim) noexcept nogil:
@@ -177,7 +190,9 @@ cdef void update(Descent *d, Py_ssize_t n, Py_ssize_t dim) noexcept nogil:
     v[k] times the move. Where the objective proves flatter than believed, all axes first grow by
     sqrt(s·y / y·y): Al-Baali's self-scaling.
     """
-    cdef Py_ssize_t k
+    cdef Py_ssize_t j, k
+    cdef vec moved
+    cdef double *axis
     cdef double *s = d.step
     cdef double *y = d.before
     for k in range(n):
@@ -190,9 +205,11 @@ cdef void update(Descent *d, Py_ssize_t n, Py_ssize_t dim) noexcept nogil:
     for k in range(n):
         if d.sides[k] == 0:
             v = s[k] / sqrt(sy * ss) - growth * y[k] / sy
-            if growth > 1:
-                scale(d.axes + k * dim, growth, dim)
-            add_scaled(d.axes + k * dim, v, d.direction, d.axes + k * dim, dim)
+            axis, j = d.axes + k * dim, 0
+            while j < dim:
+                moved = growth * load_n(axis + j, dim - j) + v * load_n(d.direction + j, dim - j)
+                store_n(axis + j, moved, dim - j)
+                j += LANES
             d.gradient[k] = growth * d.gradient[k] + v * sg
 
 
@@ -281,10 +298,11 @@ cdef class Descents:
 
         Each axis has one, or for a careful descent two: opposite, if the box allows.
         """
-        cdef Py_ssize_t n = self.n, dim = self.dim, used = 0, i, k
+        cdef Py_ssize_t n = self.n, dim = self.dim, used = 0, i, j, k
         cdef double *out = self.room_for_points()
         cdef double *axis
-        cdef double grain, h, ahead, behind
+        cdef double *weights
+        cdef double finest, grain, h, ahead, behind
         cdef Descent *d
         for i in range(self.count):
             d = self.descents + i
@@ -292,14 +310,21 @@ cdef class Descents:
                 continue
             if pin(d, n, dim, self.low, self.high):
                 d.secant = False
-            grain = 0
+            # Weights in place of `resolution` and `room`, which divide for each entry of an axis.
+            weights, finest = d.direction, INFINITY
+            for j in range(dim):
+                weights[j] = 1 / (fabs(d.x[j]) + 1e-9 * self.span[j])
             for k in range(n):  # rounding a probe moves it along every axis
-                grain = max(grain, resolution(d.x, d.axes + k * dim, self.span, dim))
+                finest = min(finest, largest(d.axes + k * dim, weights, dim))
+            grain = DBL_EPSILON / finest
+            for j in range(dim):
+                weights[j] = 1 / fabs(min(d.x[j] - self.low[j], self.high[j] - d.x[j]))
             h = max(spacing(d, grain) if d.unit else self.first_spacing, 16 * grain)
             for k in range(n):
                 axis = d.axes + k * dim
-                ahead, behind = min(h, room(d.x, axis, 1, self.low, self.high, dim)), 0
-                if ahead < h or d.careful:
+                ahead = behind = h
+                if not h * largest(axis, weights, dim) < 0.5:
+                    ahead = min(h, room(d.x, axis, 1, self.low, self.high, dim))
                     behind = min(h, room(d.x, axis, -1, self.low, self.high, dim))
                 d.offsets[k] = ahead if ahead >= behind else -behind
                 add_scaled(d.x, d.offsets[k], axis, out + (used + k) * dim, dim)

@@ -5,8 +5,8 @@ from .arrays cimport columns, doubles, rows
 from .numpy_api cimport ndarray
 from .rng cimport Random
 from .simd cimport (
-    LANES, any_lane, equal, first_lanes, load_n, splat, store_n, sum_lanes, vclip, vec, vmin, vsqrt,
-    where,
+    LANES, any_lane, equal, first_lanes, less_equal, load_n, mask, splat, store_n, sum_lanes, vclip,
+    vec, vmin, vsqrt, where,
 )
 
 cnp.import_array()
@@ -31,23 +31,25 @@ def sample(Random random not None, ndarray low, ndarray high, ndarray out, /):
     return out
 
 
-cdef inline int confine(ndarray points, ndarray low, ndarray high, bint mirror) except -1:
-    cdef Py_ssize_t n = rows(points), dim = columns(points), first = 0, i, j
+cdef int confine(ndarray points, ndarray low, ndarray high, bint mirror) except -1:
+    cdef Py_ssize_t n = rows(points), dim = columns(points), first = 0, end, i, j
     cdef double *x = doubles(points, n * dim)
     cdef const double *lo = doubles(low, dim)
     cdef const double *hi = doubles(high, dim)
     cdef vec a, b, v
+    cdef mask inside
     while first < n:  # 16 rows stay in the cache, and the bounds in registers
-        j = 0
+        j, end = 0, min(first + 16, n)
         while j < dim:
             a = load_n(lo + j, dim - j)
             b = load_n(hi + j, dim - j)
-            for i in range(first, min(first + 16, n)):
+            inside = equal(a, a)
+            for i in range(first, end):
                 v = load_n(x + i * dim + j, dim - j)
-                if mirror:
-                    store_n(x + i * dim + j, reflected(v, a, b), dim - j)
-                elif any_lane(~equal(vclip(v, a, b), v)):
-                    store_n(x + i * dim + j, vclip(v, a, b), dim - j)
+                inside &= less_equal(a, v) & less_equal(v, b)
+            for i in range(first, end if any_lane(~inside) else 0):
+                v = load_n(x + i * dim + j, dim - j)
+                store_n(x + i * dim + j, reflected(v, a, b) if mirror else vclip(v, a, b), dim - j)
             j += LANES
         first += 16
     return 0

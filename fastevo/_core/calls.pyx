@@ -10,43 +10,28 @@ from libc.string cimport memcpy
 
 from . cimport numpy_api as cnp
 from .arrays cimport columns, doubles, flags, new_array, rows
+from .clock cimport expired, now
 from .numpy_api cimport ndarray
+from .simd cimport LANES, load_columns, store_n, vec
 
 cnp.import_array()
 
-cdef extern from * nogil:
+cdef extern from *:
     """
-    #include <time.h>
-
-    static double read_clock(clockid_t clock) {
-        struct timespec now;
-        clock_gettime(clock, &now);
-        return now.tv_sec + 1e-9 * now.tv_nsec;
-    }
-
-    static int expired(double deadline) {
-    #ifdef CLOCK_MONOTONIC_COARSE
-        /* Several times cheaper to read, and at most one 10 ms tick behind. */
-        if (read_clock(CLOCK_MONOTONIC_COARSE) + 0.012 < deadline) return 0;
-    #endif
-        return read_clock(CLOCK_MONOTONIC) >= deadline;
-    }
-
-    #define NOW() read_clock(CLOCK_MONOTONIC)
     #define ONLY_OURS(object) (Py_REFCNT(object) == 1)
     """
-    double NOW()
-    int expired(double deadline) noexcept
     bint ONLY_OURS(object)
 
 ctypedef double (*plain_function)(int, double *) noexcept nogil
 ctypedef double (*data_function)(int, double *, void *) noexcept nogil
+ctypedef int (*lanes_function)(vec *out, vec *x, Py_ssize_t dim) noexcept nogil
 
+LANE_COUNT = LANES
 EXPIRED_ADDRESS = <size_t> &expired  # of `int expired(double deadline)`, for loops made by Numba
 
 
 def deadline_in(double seconds, /):
-    return NOW() + seconds
+    return now() + seconds
 
 
 cdef inline bint reusable(ndarray x, Py_ssize_t dim) noexcept:
@@ -65,7 +50,7 @@ def call_python(fun, tuple args, convert, ndarray points, ndarray values, double
     cdef Py_ssize_t n = rows(points), dim = columns(points), done = 0
     cdef const double *row = doubles(points, n * dim)
     cdef double *out = doubles(values, n)
-    cdef double deadline = NOW() + seconds
+    cdef double deadline = now() + seconds
     cdef ndarray x = new_array(cnp.NPY_FLOAT64, dim)
     try:
         while done < n:
@@ -92,7 +77,7 @@ def call_pointer(size_t address, data, ndarray points, ndarray values, double se
     cdef Py_ssize_t n = rows(points), dim = columns(points), done = 0
     cdef const double *row = doubles(points, n * dim)
     cdef double *out = doubles(values, n)
-    cdef double deadline = NOW() + seconds
+    cdef double deadline = now() + seconds
     cdef ndarray copy = new_array(cnp.NPY_FLOAT64, dim)
     cdef double *x = doubles(copy, dim)
     cdef const unsigned char *failure = flags(failed, 1)
@@ -111,6 +96,37 @@ def call_pointer(size_t address, data, ndarray points, ndarray values, double se
             if expired(deadline):
                 break
     return done
+
+
+def call_lanes(size_t address, one_by_one, ndarray points, ndarray values, double seconds, /):
+    """The loop around a function of `evaluation/lanes.py`, without the GIL.
+
+    From the first points that the function gives up on, the loop `one_by_one` takes over.
+    """
+    cdef Py_ssize_t n = rows(points), dim = columns(points), done = 0, count
+    cdef const double *x = doubles(points, n * dim)
+    cdef double *out = doubles(values, n)
+    cdef double deadline = now() + seconds
+    cdef ndarray memory = new_array(cnp.NPY_FLOAT64, (dim + LANES + 1) * LANES)
+    cdef char *start = <char *> cnp.PyArray_DATA(memory)
+    cdef vec *variables = <vec *> (start + -<size_t> start % sizeof(vec))
+    cdef vec found
+    cdef int status = 0
+    with nogil:
+        while done < n:
+            count = min(n - done, <Py_ssize_t> LANES)
+            load_columns(x + done * dim, count, dim, variables)
+            status = (<lanes_function> address)(&found, variables, dim)
+            if status:
+                break
+            store_n(out + done, found, count)
+            done += count
+            if done < n and expired(deadline):
+                break
+    if not status:
+        return done, None
+    count, error = one_by_one(points[done:], values[done:], deadline - now())
+    return done + count, error
 
 
 def open_capsule(capsule, /):

@@ -9,7 +9,8 @@ from libc.string cimport memset
 
 from . cimport numpy_api as cnp
 from .arrays cimport columns, doubles, indices_below, rows
-from .linear cimport dot, scale
+from .linear cimport dot, scale, weigh
+from .matmul cimport store_two
 from .numpy_api cimport ndarray
 from .rng cimport Random
 from .simd cimport (
@@ -23,32 +24,39 @@ cdef inline void accumulate(const double *left, Py_ssize_t across, Py_ssize_t do
                             Py_ssize_t count, const double *right, Py_ssize_t depth,
                             Py_ssize_t dim, Py_ssize_t j, double keep,
                             double *out) noexcept nogil:
-    """out = keep * out + left @ right, for `count` rows and the vector of columns from j.
+    """out = keep * out + left @ right, for `count` rows and two vectors of columns from j.
 
-    left[i, k] is at `i * down + k * across`. Four rows go at once, to hide the adder's latency.
+    left[i, k] is at `i * down + k * across`. Four rows go at once, since eight sums hide the latency
+    of a multiply-add. A block that would pass the last row repeats it.
     """
-    cdef Py_ssize_t i = 0, k, rest = dim - j, second, third, fourth
-    cdef vec a, b, c, d, row
+    cdef Py_ssize_t i = 0, k, rest = dim - j, more = max(rest - LANES, 0), i1, i2, i3
+    cdef vec one, two, a0, a1, a2, a3, b0, b1, b2, b3
     cdef const double *w
+    out += j
     while i < count:
-        second, third, fourth = min(i + 1, count - 1), min(i + 2, count - 1), min(i + 3, count - 1)
-        a = b = c = d = splat(0.0)
+        i1, i2, i3 = min(i + 1, count - 1), min(i + 2, count - 1), min(i + 3, count - 1)
+        a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = splat(0.0)
         if keep != 0:
-            a = keep * load_n(out + i * dim + j, rest)
-            b = keep * load_n(out + second * dim + j, rest)
-            c = keep * load_n(out + third * dim + j, rest)
-            d = keep * load_n(out + fourth * dim + j, rest)
+            a0 = keep * load_n(out + i * dim, rest)
+            b0 = keep * load_n(out + i * dim + LANES, more)
+            a1 = keep * load_n(out + i1 * dim, rest)
+            b1 = keep * load_n(out + i1 * dim + LANES, more)
+            a2 = keep * load_n(out + i2 * dim, rest)
+            b2 = keep * load_n(out + i2 * dim + LANES, more)
+            a3 = keep * load_n(out + i3 * dim, rest)
+            b3 = keep * load_n(out + i3 * dim + LANES, more)
         for k in range(depth):
-            row = load_n(right + k * dim + j, rest)
+            one = load_n(right + k * dim + j, rest)
+            two = load_n(right + k * dim + j + LANES, more)
             w = left + k * across
-            a = a + w[i * down] * row
-            b = b + w[second * down] * row
-            c = c + w[third * down] * row
-            d = d + w[fourth * down] * row
-        store_n(out + i * dim + j, a, rest)
-        store_n(out + second * dim + j, b, rest)
-        store_n(out + third * dim + j, c, rest)
-        store_n(out + fourth * dim + j, d, rest)
+            a0, b0 = a0 + w[i * down] * one, b0 + w[i * down] * two
+            a1, b1 = a1 + w[i1 * down] * one, b1 + w[i1 * down] * two
+            a2, b2 = a2 + w[i2 * down] * one, b2 + w[i2 * down] * two
+            a3, b3 = a3 + w[i3 * down] * one, b3 + w[i3 * down] * two
+        store_two(out + i * dim, a0, b0, rest)
+        store_two(out + i1 * dim, a1, b1, rest)
+        store_two(out + i2 * dim, a2, b2, rest)
+        store_two(out + i3 * dim, a3, b3, rest)
         i += 4
 
 
@@ -67,8 +75,8 @@ def sample(Random random not None, ndarray factor, ndarray z, ndarray y, /):
     random.fill_normal(white, n * dim)
     if full:
         while j < dim:
-            accumulate(white, 1, dim, n, u, min(j + LANES, dim), dim, j, 0, shaped)
-            j += LANES
+            accumulate(white, 1, dim, n, u, min(j + 2 * LANES, dim), dim, j, 0, shaped)
+            j += 2 * LANES
         return
     for i in range(n):
         j = 0
@@ -203,7 +211,8 @@ def adapt(ndarray covariance, double keep, double rank_one, ndarray path, ndarra
     while j < dim:
         rest = dim - j
         if full:
-            accumulate(weighted, dim, 1, min(j + LANES, dim), shaped, n, dim, j, keep, c)
+            if j % (2 * LANES) == 0:
+                accumulate(weighted, dim, 1, min(j + 2 * LANES, dim), shaped, n, dim, j, keep, c)
             for i in range(min(j + LANES, dim)):
                 total = load_n(c + i * dim + j, rest) + rank_one * p[i] * load_n(p + j, rest)
                 store_n(c + i * dim + j, total, rest)
@@ -219,7 +228,7 @@ def adapt(ndarray covariance, double keep, double rank_one, ndarray path, ndarra
 
 def factorize(ndarray covariance, ndarray factor, /):
     """Sets `factor` to the Cholesky factor. Returns False if C is singular to working precision."""
-    cdef Py_ssize_t dim = rows(covariance), i, j, k
+    cdef Py_ssize_t dim = rows(covariance), i, j
     cdef bint full = is_full(covariance)
     cdef const double *c = doubles(covariance, dim * dim if full else dim)
     cdef double *u = doubles(factor, dim * dim if full else dim)
@@ -234,9 +243,8 @@ def factorize(ndarray covariance, ndarray factor, /):
         j = i - i % LANES
         memset(u + i * dim, 0, j * sizeof(double))
         while j < dim:
-            total = load_n(c + i * dim + j, dim - j)
-            for k in range(i):
-                total = total - u[k * dim + i] * load_n(u + k * dim + j, dim - j)
+            total = weigh(u + i, dim, u + j, i, dim, dim - j)
+            total = load_n(c + i * dim + j, dim - j) - total
             store_n(u + i * dim + j, where(less(iota(), splat(i - j)), splat(0.0), total), dim - j)
             j += LANES
         pivot = u[i * dim + i]

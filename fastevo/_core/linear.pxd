@@ -28,14 +28,29 @@ cdef inline void scale(double *a, double factor, Py_ssize_t n) noexcept nogil:
         j += LANES
 
 
+cdef inline vec weigh(const double *weights, Py_ssize_t step, const double *rows, Py_ssize_t count,
+                      Py_ssize_t stride, Py_ssize_t n) noexcept nogil:
+    """The weighted sum of `count` rows, in their first `n` columns or as many as a vector holds.
+
+    The weights are `step` apart, and the rows `stride`. Four sums hide the adder's latency.
+    """
+    cdef vec a = splat(0.0), b = a, c = a, d = a
+    while count >= 4:
+        a = a + weights[0] * load_n(rows, n)
+        b = b + weights[step] * load_n(rows + stride, n)
+        c = c + weights[2 * step] * load_n(rows + 2 * stride, n)
+        d = d + weights[3 * step] * load_n(rows + 3 * stride, n)
+        weights, rows, count = weights + 4 * step, rows + 4 * stride, count - 4
+    while count > 0:
+        a = a + weights[0] * load_n(rows, n)
+        weights, rows, count = weights + step, rows + stride, count - 1
+    return (a + b) + (c + d)
+
+
 cdef inline void combine(const double *weights, const double *rows, Py_ssize_t count,
                          Py_ssize_t n, double *out) noexcept nogil:
     """out = the weighted sum of `count` rows."""
-    cdef Py_ssize_t i, j = 0
-    cdef vec total
+    cdef Py_ssize_t j = 0
     while j < n:
-        total = splat(0.0)
-        for i in range(count):
-            total = total + weights[i] * load_n(rows + i * n + j, n - j)
-        store_n(out + j, total, n - j)
+        store_n(out + j, weigh(weights, 1, rows + j, count, n, n - j), n - j)
         j += LANES

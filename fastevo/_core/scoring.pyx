@@ -53,10 +53,14 @@ def assess(ndarray values, ndarray violation, double sign, /):
 
     Equal scores go by violation, then by value, then by position.
     """
+    out = new_array(cnp.NPY_FLOAT64, rows(values))
+    return out, score_rows(values, violation, sign, out)
+
+
+cdef Py_ssize_t score_rows(ndarray values, ndarray violation, double sign, ndarray out) except -1:
     cdef Py_ssize_t n = rows(values), i = 0, best = 0
     cdef const double *value = doubles(values, n)
     cdef const double *excess = NULL if violation is None else doubles(violation, n)
-    cdef ndarray out = new_array(cnp.NPY_FLOAT64, n)
     cdef double *score = doubles(out, n)
     cdef vec v, least = splat(INFINITY)
     cdef bint plain = excess == NULL
@@ -70,7 +74,7 @@ def assess(ndarray values, ndarray violation, double sign, /):
     if plain:
         while best < n - 1 and score[best] != lowest:
             best += 1
-        return out, best
+        return best
 
     for i in range(n):
         if score[i] < INFINITY:
@@ -84,4 +88,4 @@ def assess(ndarray values, ndarray violation, double sign, /):
             best = i if excess[i] < excess[best] else best
         elif sign * value[i] < sign * value[best]:
             best = i
-    return out, best
+    return best

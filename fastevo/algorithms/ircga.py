@@ -149,7 +149,7 @@ def evolve(task: Task, settings: IRCGA, attempt: Attempt) -> Search:
         pool, spare = spare, pool
         pool.inherit(spare, survivors)
         points, scores = pool.population
-        task.report(points, scores, div=pool.div)
+        task.report(points, scores, lasting=True, div=pool.div)
         if attempt.stalled(pool.fitness.item(0), patience):
             return
 

@@ -3,16 +3,18 @@
 import ctypes
 import functools
 import sys
+import time
 from typing import Any
 
 import numpy as np
 
 from fastevo._core import calls
 from fastevo._typing import Floats
-from fastevo.evaluation import unraisable
+from fastevo.evaluation import lanes, unraisable
 from fastevo.evaluation.outcome import Loop
 
 _SIGNATURES = {"double(int,double*)": False, "double(int,double*,void*)": True}
+_CHEAP, _STRIDE = 2e-7, 8  # under so many seconds a point, the clock is read every so many points
 _WANTED = "a C function given as fun must be double f(int n, double *x[, void *data])"
 
 
@@ -133,14 +135,14 @@ def _numba_rows(fun: Any) -> Any:
 
     expired = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_double)(calls.EXPIRED_ADDRESS)
 
-    def rows(points: Floats, values: Floats, done: Any, deadline: float, args: Any) -> None:
+    def rows(points: Floats, values: Floats, done: Any, end: float, skip: int, args: Any) -> None:
         x = np.empty(points.shape[1])
         for i in range(len(points)):
             for j in range(len(x)):
                 x[j] = points[i, j]
             values[i] = fun(x, *args)
             done[0] = i + 1
-            if expired(deadline):
+            if i & skip == 0 and expired(end):
                 break
 
     return numba.njit(rows, nogil=True)
@@ -152,16 +154,30 @@ class _NumbaRows:
     def __init__(self, fun: Any) -> None:
         self._fun, self._rows = fun, _numba_rows(fun)
         self._copied: dict[Any, Any] = {}
+        self._widened: dict[Any, lanes.Widened | None] = {}
 
     def compile(self, args: tuple[Any, ...]) -> Any:
         from numba import typeof
 
         if any(self._fun.overloads.get(key) is not code for key, code in self._copied.items()):
-            self._rows = _numba_rows(self._fun)
-        example = np.empty((2, 2)), np.empty(2), np.zeros(1, np.intp), 0.0, args
+            self._rows, self._widened = _numba_rows(self._fun), {}
+        example = np.empty((2, 2)), np.empty(2), np.zeros(1, np.intp), 0.0, 0, args
         entry = self._rows.compile(tuple(map(typeof, example)))
         self._copied = dict(self._fun.overloads)
         return entry
+
+    def widened(self) -> lanes.Widened | None:
+        """What the loop without `args` calls, for several points at once, if that can be had."""
+        from numba import types
+
+        for signature in (types.float64[::1],), (types.float64[:],):
+            if code := self._fun.overloads.get(signature):
+                if code.signature.return_type != types.float64:
+                    return None
+                if signature not in self._widened:
+                    self._widened[signature] = lanes.widened(self._fun, signature, calls.LANE_COUNT)
+                return self._widened[signature]
+        return None
 
 
 _cached_rows = functools.lru_cache(maxsize=32)(_NumbaRows)
@@ -175,21 +191,31 @@ def _numba_loop(fun: Any, args: tuple[Any, ...]) -> Loop | None:
     if fun.targetoptions.get("forceobj") or fun.targetoptions.get("inline", "never") != "never":
         return None
     try:
-        entry = _cached_rows(fun).compile(args)
+        entry = (rows := _cached_rows(fun)).compile(args)
     except (NumbaError, ValueError):
         return None  # called from Python, it either works or says what is wrong
     if any(isinstance(each.return_type, types.Optional) for each in fun.nopython_signatures):
         return None  # the loop would report a `None` as the function's own exception
 
+    wide = None if args else rows.widened()
+    skip = 0
+
     def loop(points: Floats, values: Floats, seconds: float) -> tuple[int, BaseException | None]:
-        done = np.zeros(1, np.intp)
+        nonlocal skip
+        done, start = np.zeros(1, np.intp), time.perf_counter()
         try:
-            entry(points, values, done, calls.deadline_in(seconds), args)
+            entry(points, values, done, calls.deadline_in(seconds), skip, args)
         except BaseException as error:
             return done.item(), error
-        return done.item(), None
+        count = done.item()
+        skip = _STRIDE - 1 if time.perf_counter() - start < _CHEAP * count else 0
+        return count, None
 
-    return loop
+    if wide is None:
+        return loop
+    in_lanes = functools.partial(calls.call_lanes, wide.address, loop)
+    vars(in_lanes)["engine"] = wide.engine  # the code lives as long as the loop
+    return in_lanes
 
 
 def native_loop(fun: Any, args: tuple[Any, ...]) -> Loop | None:

@@ -3,12 +3,11 @@
 import contextvars
 import math
 from collections.abc import Callable
-from time import monotonic
 from typing import Any
 
 import numpy as np
 
-from fastevo._core import box, scoring
+from fastevo._core import batches, box
 from fastevo._core.rng import Random
 from fastevo._typing import Floats
 from fastevo.evaluation.outcome import Loop, Outcome, Piece, join
@@ -197,50 +196,29 @@ class Run:
         cost more than the search. This stops at a batch that needs that way, which is then out,
         and returns what it has of its evaluations.
         """
-        scheduler, state, incumbent, space = (
-            self.scheduler,
-            self.state,
-            self.incumbent,
-            self.setup.space,
-        )
-        enter, resume, keeps_floor = self.context.run, scheduler.resume, scheduler.keeps_floor
-        turn, limit, sign = enter(scheduler.choose), self.limits.evaluations, self.setup.sign
+        scheduler, incumbent, space = self.scheduler, self.incumbent, self.setup.space
+        turn = self.context.run(scheduler.choose)
         if turn is None or turn.sent or not space.free.size or self.plan.repeats:
             return None
-        task, owner, log = turn.task, turn.owner, state.log
-        last = task.last = Measured.of_values(task.last.values)  # the log may hold the former
-        low, high = task.domain.low, task.domain.high
+        turn.task.last = Measured.of_values(turn.task.last.values)  # the log may hold the former
         notable = max(self.limits.target, -math.inf if incumbent.reached else incumbent.milestone)
-        end = monotonic() + seconds
-        while (count := len(inner := turn.points)) + state.nfev <= limit:
-            box.clip(inner, low, high)
-            points, values = space.expand(inner), np.empty(count)
-            done, error = loop(points, values, seconds)
-            turn.sent, owner.spent, scheduler.sent = count, owner.spent + count, state.nfev + count
-            if done < count or error is not None:
-                return Piece(
-                    self._send_out(turn, 0, count).first, Outcome(values[:done], error=error)
-                )
-            scores, index = scoring.assess(values, None, sign)
-            score = scores.item(index)
-            if not notable < score < 1e300:
-                return Piece(self._send_out(turn, 0, count).first, Outcome(values))
-            if score < task.lowest:
-                task.lowest = score
-                if score < state.best_score:
-                    rank = score, 0.0, score, state.nfev + index
-                    best = Best(rank, points[index].copy(), sign * score, 0.0)
-                    incumbent.replace(best, inner[index : index + 1])
-            state.nfev += count
-            task.spent += count
-            if log.open:
-                log.add(space.snapped(inner), scores.copy(), Measured.of_values(sign * values))
-            last.values = values if sign > 0 else -values
-            going = enter(resume, turn, scores) and keeps_floor(turn) and state.stop is None
-            if not going or (seconds := end - monotonic()) <= 0:
-                break
+        expand = None if space.same else space.expand
+        rules = self.setup.sign, notable, self.limits.evaluations, seconds
+        if left := batches.serve(scheduler, turn, self.context, loop, expand, self._note, *rules):
+            order = self._send_out(turn, 0, len(turn.points))
+            return Piece(order.first, Outcome(left[0], error=left[1]))
         self._check_stop()
         return None
+
+    def _note(self, inner: Floats, points: Floats, values: Floats, scores: Floats, at: int) -> None:
+        """Takes a batch of `evaluate_plain`, whose best row is `at`. `values` are as minimised."""
+        state, score = self.state, scores.item(at)
+        if score < state.best_score:
+            rank = score, 0.0, score, state.nfev + at
+            best = Best(rank, points[at].copy(), self.setup.sign * score, 0.0)
+            self.incumbent.replace(best, inner[at : at + 1])
+        if state.log.open:
+            state.log.add(self.setup.space.snapped(inner), scores.copy(), Measured.of_values(values))
 
     @property
     def generation(self) -> int:

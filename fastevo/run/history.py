@@ -52,15 +52,19 @@ class Recorder:
 
     def __init__(self, task: Task, incumbent: Incumbent) -> None:
         self.population: tuple[Floats, Floats] | None = None
-        self._task, self._incumbent = task, incumbent
+        self._copy: tuple[Floats, Floats] | None = None
+        self._task, self._state, self._incumbent = task, task.state, incumbent
         self._records: list[_Record] = []
         self._due = 1
 
-    def report(self, points: Floats, scores: Floats, traces: dict[str, Trace]) -> None:
-        generation, limit = self._task.state.generation, self._task.state.max_generations
+    def report(self, points: Floats, scores: Floats, lasting: bool, traces: dict[str, Trace]) -> None:
+        generation, limit = self._state.generation, self._state.max_generations
         if limit is not None and generation > limit:
             return
-        self.population = sorting.snapshot(points, scores, self.population)
+        if lasting and limit is None:
+            self.population = points, scores
+        else:
+            self.population = self._copy = sorting.snapshot(points, scores, self._copy)
         if generation < self._due:
             return
         if limit is None or limit > _SHORT_RUN:

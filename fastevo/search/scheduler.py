@@ -91,6 +91,7 @@ class Scheduler:
         starting: The contender of the newest turn.
         sent: How many evaluations the run has made or asked for.
         coming: What that will be after the batch that a `due` contender interrupts.
+        review: Up to this value of `sent`, the turn that was served last keeps the floor.
     """
 
     def __init__(self, task: Task, seed: Words) -> None:
@@ -100,7 +101,7 @@ class Scheduler:
         self.sent = self.coming = task.state.nfev
         self._seeds = Random(~seed)
         self._current: Turn | None = None
-        self._quantum_end = self._review = -math.inf  # the latter heeds `due` too
+        self._quantum_end = self.review = -math.inf
 
     def add(self, *contenders: Contender) -> None:
         """A search may add contenders while it runs. Among equal loads, the earlier goes first."""
@@ -109,7 +110,7 @@ class Scheduler:
 
     def reconsider(self) -> None:
         """Makes the next batch ask the contenders again when they are `due`."""
-        self._review = -math.inf
+        self.review = -math.inf
 
     def take(self, most: float) -> tuple[Turn, int, int] | None:
         """The turn to serve next, and a range of at most so many of its rows."""
@@ -127,29 +128,27 @@ class Scheduler:
         try:
             turn.points, turn.sent = turn.steps.send(scores), 0
         except StopIteration as end:
-            turn.owner.turns.remove(turn)
-            if turn is self._current:
-                self._current = None
-            turn.owner.end(turn.task, end.value)
+            self.finish(turn, end.value)
             return False
         return True
 
-    def keeps_floor(self, turn: Turn) -> bool:
-        """Whether the turn that was served last may go on without a look at the others."""
-        return (
-            self.sent + len(turn.points) - turn.sent <= self._review
-            and not self.state.generations_done
-        )
+    def finish(self, turn: Turn, result: Any) -> None:
+        """Takes what a turn's search has returned."""
+        turn.owner.turns.remove(turn)
+        if turn is self._current:
+            self._current = None
+        turn.owner.end(turn.task, result)
 
     def choose(self) -> Turn | None:
         """A turn with rows to send, or `None` if all are waiting and no more may begin."""
         turn = self._current if self.state.workers == 1 else None
         if turn is not None and turn.sent < len(turn.points):
-            if self.keeps_floor(turn):
+            after = self.sent + len(turn.points) - turn.sent
+            if after <= self.review and not self.state.generations_done:
                 return turn
             if self.state.generations_done and not turn.owner.closing:
                 turn = None
-            elif self.sent + len(turn.points) - turn.sent > self._quantum_end:
+            elif after > self._quantum_end:
                 turn = self._grant(turn) if turn.owner.review(turn) else None
         else:
             turn = None
@@ -161,7 +160,7 @@ class Scheduler:
             if wakes and (urgent := self._begin(contender)):
                 turn, self.coming = self._grant(urgent), self.sent + len(urgent.points)
             due = min(due, contender.due())
-        self._current, self._review = turn, min(self._quantum_end, due)
+        self._current, self.review = turn, min(self._quantum_end, due)
         return turn
 
     def _grant(self, turn: Turn) -> Turn:

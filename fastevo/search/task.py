@@ -72,7 +72,7 @@ class Task:
         self.spent, self.lowest = 0, math.inf
         self.last = Measured.of_values(np.empty(0))
         self.describe: Callable[[], dict[str, Any]] = dict
-        self.on_report: Callable[[Floats, Floats, dict[str, Trace]], None] | None = None
+        self.on_report: Callable[[Floats, Floats, bool, dict[str, Trace]], None] | None = None
 
     def fork(self, random: Random) -> "Task":
         """The view of another search of the same run."""
@@ -139,12 +139,13 @@ class Task:
             points = np.concatenate([points, fresh])
         return points, scores
 
-    def report(self, points: Floats, scores: Floats, **traces: Trace) -> None:
+    def report(self, points: Floats, scores: Floats, *, lasting: bool = False, **traces: Trace) -> None:
         """Ends a generation: call it once for the first population, and after each selection.
 
-        The run copies the population. `traces`, such as adaptive rates, go into the history. It
-        records few generations of a long run, so pass a costly one as a function.
+        The run copies the population, unless it is `lasting`: unchanged at every `yield` before the
+        next report. `traces`, such as adaptive rates, go into the history. It records few
+        generations of a long run, so pass a costly one as a function.
         """
         self.state.generation += 1
         if self.on_report is not None:
-            self.on_report(points, scores, traces)
+            self.on_report(points, scores, lasting, traces)

@@ -34,7 +34,7 @@ def evolve(task: Task, size: int, allowance: float, adjacent: bool) -> Steps[Fou
     points = pool[:size]
     memory = np.array([[0.5, 0.8]] * SLOTS + [[0.9, 0.9]])  # (F, CR); the last slot stays
     for generation in itertools.count():
-        task.report(points, scores)
+        task.report(points, scores, lasting=True)
         order, progress = sorting.order(keys), spent / allowance
         best = keys.item(order.item(0))
         spread = keys.item(order.item(size // 2)) - best

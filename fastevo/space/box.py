@@ -73,6 +73,7 @@ class Space:
         low, high: The box of the free variables. Each integer owns one unit of its range.
         logarithmic: Which of them are searched on a log scale.
         discrete, size: Whether no variable is continuous, and how many points there are.
+        same: Whether a method's points are the user's as they stand.
     """
 
     def __init__(self, bounds: Any, integrality: Any = None, x0: Any = None) -> None:
@@ -103,7 +104,7 @@ class Space:
         logs = [index for index, scale in self._scales.items() if isinstance(scale, _LogScale)]
         self.logarithmic = np.isin(self.free, logs) if logs else np.zeros(len(self.free), bool)
         self._rounded = np.flatnonzero(self._counted[self.free])
-        self._same = len(self.free) == self.dim and not len(self._rounded) and not self._scales
+        self.same = len(self.free) == self.dim and not len(self._rounded) and not self._scales
 
     def _scale_of(self, kind: Real | Integer, index: int) -> _LogScale | _Steps | None:
         low, high = self.variables.bounds[index].tolist()
@@ -185,7 +186,7 @@ class Space:
 
     def expand(self, points: Floats) -> Floats:
         """A method's points as the user's: `points` itself, where the two boxes are the same."""
-        if self._same:
+        if self.same:
             return points
         full = np.empty((len(points), self.dim))
         full[:] = self._least

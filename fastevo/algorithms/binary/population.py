@@ -133,12 +133,12 @@ class NichedPopulation:
     def report(self, **traces: Trace) -> None:
         """Reports the population, with the peaks of earlier attempts in place of its worst."""
         if not self._peak_count:
-            self.task.report(self.points, self.scores, **traces)
+            self.task.report(self.points, self.scores, lasting=True, **traces)
             return
         points, scores = self._reported
         head = slice(-self._peak_count)
         points[head], scores[head] = self.points[head], self.scores[head]
-        self.task.report(points, scores, **traces)
+        self.task.report(points, scores, lasting=True, **traces)
 
     def stalled(self) -> bool:
         """Whether to restart. A population that is mostly tied gets less patience."""

@@ -189,7 +189,7 @@ def test_a_frame_turns_once_its_surveys_keep_failing(make_task, growth, turns):
 def test_later_attempts_close_in_even_where_selection_is_blind(make_task, index, anneals):
     task, rng = make_task(np.zeros(5), np.ones(5)), np.random.default_rng(0)
     settings, bests = MGEPFC(frame="rotated", population=100), []
-    task.on_report = lambda points, scores, traces: bests.append(scores.min())
+    task.on_report = lambda points, scores, *rest: bests.append(scores.min())
     search = evolve(task, settings, Attempt(task, index, final=True), Champion(task))
     points = next(search)
     for _ in range(100):
