@@ -9,28 +9,31 @@ A variable's loci spell a whole number, its level, in plain binary or in Gray co
 
 from libc.math cimport log1p
 from libc.stdint cimport uint16_t, uint64_t
-from libc.string cimport memcmp, memset
+from libc.string cimport memset
 
 from . cimport numpy_api as cnp
 from .arrays cimport columns, doubles, indices_below, new_array, rows, words
 from .matmul cimport affine, matmul
 from .numpy_api cimport ndarray
-from .rng cimport Random, below, gap, uniform, word
+from .rng cimport Random, below, exponential, uniform, word
 from .simd cimport (
-    LANES, as_doubles, as_words, load, load_n, load_words, splat, store, store_n, store_words,
-    sum_lanes, uvec, vclip, vec,
+    LANES, as_doubles, as_words, load, load_n, load_words, splat, splat_words, store, store_n,
+    store_words, sum_lanes, uvec, vclip, vec, vlog, vmin,
 )
 
 cdef extern from "bits.h" nogil:
     uvec read_fields(const uint64_t *row, Py_ssize_t size, Py_ssize_t start, int bits)
+    bint any_bit(uvec words)
 
 cnp.import_array()
 
 cdef enum:
     MOST_BITS = 52
+    GAPS = 64  # between flips, drawn at a time
     ROWS = 16  # how many go through all passes together, so that they stay in the cache
 
 cdef uint64_t ONE = 1, ALL = ~(<uint64_t> 0)
+cdef double CERTAIN = 1e3  # a hazard that no exponential wait exceeds
 cdef double WHOLE = 2.0 ** 52  # from here up to twice this, a double's last 52 bits count in ones
 
 
@@ -248,31 +251,58 @@ def cross(Random random not None, ndarray genes, ndarray parents, ndarray rates,
     return out
 
 
-cdef inline void flip(Random random, uint64_t *loci, Py_ssize_t count, double rate) noexcept nogil:
-    """Flips each locus with probability `rate`, by drawing the gaps between those that flip."""
-    cdef double scale = -1 / log1p(-rate)
-    cdef Py_ssize_t locus = gap(random, scale)
-    while locus < count:
-        loci[locus >> 6] ^= ONE << (locus & 63)
-        locus += 1 + gap(random, scale)
-
-
 cdef void flip_rows(Random random, uint64_t *child, Py_ssize_t n, Py_ssize_t length,
                     double rate) noexcept nogil:
-    """Flips all rows as one chromosome, and then clears the loci after each row's last variable."""
-    cdef Py_ssize_t size = (length + 63) >> 6, i
-    flip(random, child, 64 * n * size, rate)
+    """Flips each locus with probability `rate`, by drawing the gaps between those that flip.
+
+    It takes all rows as one chromosome, and then clears the loci after each row's last variable.
+    """
+    cdef Py_ssize_t size = (length + 63) >> 6, count = 64 * n * size, locus = -1, i
+    cdef double scale = -1 / log1p(-rate)
+    cdef double gaps[GAPS]
+    while rate > 0 and locus < count:
+        random.fill_exponential(gaps, GAPS)
+        for i in range(GAPS // LANES):
+            store(gaps + i * LANES, vmin(load(gaps + i * LANES) * scale, splat(count)))
+        for i in range(GAPS):
+            locus += 1 + <Py_ssize_t> gaps[i]
+            if locus >= count:
+                break
+            child[locus >> 6] ^= ONE << (locus & 63)
     for i in range(n):
         child[(i + 1) * size - 1] &= ALL >> (-length & 63)
 
 
+cdef void flip_by_parent(Random random, uint64_t *child, Py_ssize_t n, Py_ssize_t length,
+                         const Py_ssize_t *parent, const double *hazard) noexcept nogil:
+    """Flips each locus with probability `1 - exp(-hazard)`, by its parent's entry.
+
+    An exponential wait has no memory, so what one row leaves of it serves the next.
+    """
+    cdef Py_ssize_t size = (length + 63) >> 6, i, locus
+    cdef double wait = exponential(random), each
+    for i in range(n):
+        each, locus = hazard[parent[i]], 0
+        while wait < each * (length - locus):
+            locus = min(locus + <Py_ssize_t> (wait / each), length - 1)
+            child[i * size + (locus >> 6)] ^= ONE << (locus & 63)
+            locus, wait = locus + 1, exponential(random)
+        wait -= each * (length - locus)
+
+
 cdef void change_copies(Random random, const uint64_t *old, const Py_ssize_t *parent,
                         uint64_t *child, Py_ssize_t n, Py_ssize_t length) noexcept nogil:
-    cdef Py_ssize_t size = (length + 63) >> 6, i, locus
+    cdef Py_ssize_t size = (length + 63) >> 6, i, w, locus
+    cdef uvec changed
+    cdef bint copy
     for i in range(n):
-        if memcmp(child, old + parent[i] * size, size * sizeof(uint64_t)) == 0:
-            locus = below(random, length)
-            child[locus >> 6] ^= ONE << (locus & 63)
+        changed, w = splat_words(0), 0
+        while w < size:
+            changed |= (read_words(child + w, size - w)
+                        ^ read_words(old + parent[i] * size + w, size - w))
+            w += LANES
+        copy, locus = not any_bit(changed), below(random, length)  # a branch would be mispredicted
+        child[locus >> 6] ^= <uint64_t> copy << (locus & 63)
         child += size
 
 
@@ -294,9 +324,15 @@ def mutate(Random random not None, ndarray genes, ndarray parents, ndarray rates
         p, most = min(rate[i], p), max(rate[i], most)
     p = p if p + most < 1 else 0
     flip_rows(random, child, n, length, p)
-    for i in range(n):
-        if rate[parent[i]] > p:
-            flip(random, child + i * size, length, (rate[parent[i]] - p) / (1 - 2 * p))
+    cdef ndarray memory = new_array(cnp.NPY_FLOAT64, known)
+    cdef double *hazard = start_of(memory)
+    cdef vec q
+    i = 0
+    while i < known:
+        q = (load_n(rate + i, known - i) - p) * (1 / (1 - 2 * p))
+        store_n(hazard + i, vmin(-vlog(1.0 - q), splat(CERTAIN)), known - i)
+        i += LANES
+    flip_by_parent(random, child, n, length, parent, hazard)
     change_copies(random, old, parent, child, n, length)
     return children
 

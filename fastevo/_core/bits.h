@@ -7,6 +7,14 @@
 INLINE int count_ones(uint64_t x) { return __builtin_popcountll(x); }
 INLINE int lowest_one(uint64_t x) { return __builtin_ctzll(x); }
 
+INLINE int any_bit(uvec words) {
+#if LANES == 8
+    return _mm512_test_epi64_mask((__m512i)words, (__m512i)words) != 0;
+#else
+    return any_lane((mask)(words != 0));
+#endif
+}
+
 /* LANES fields of `bits` <= 52 bits from a row of `size` words, the first at bit `start`, a
    multiple of `bits`. Each field is at the bottom of its lane, below leftovers. Fields past the
    row's end are arbitrary. */

@@ -4,7 +4,7 @@
 after the rows in use, and return the children's span.
 """
 
-from libc.math cimport expm1, log1p
+from libc.math cimport log1p
 from libc.stdint cimport uint8_t, uint64_t
 from libc.string cimport memcmp, memcpy, memset
 
@@ -12,8 +12,8 @@ from . cimport numpy_api as cnp
 from .arrays cimport columns, doubles, indices, indices_below, new_array, rows
 from .gep_expression cimport DRAWS, Cells, Shape
 from .numpy_api cimport ndarray
-from .rng cimport BLOCK, Random, below, exponential, gap, uniform, word
-from .simd cimport LANES, as_words, iota, load_n, splat_words, store_words, uvec
+from .rng cimport BLOCK, Random, below, gap, uniform, word
+from .simd cimport LANES, as_words, iota, load_n, splat_words, store_n, store_words, uvec, vexpm1
 from .sorting cimport sort_indices
 
 
@@ -231,11 +231,11 @@ def select(Random random not None, ndarray scores, ndarray slots, Py_ssize_t eli
     if n == 0 or not tournament >= 1:
         raise ValueError("a tournament needs at least one entrant")
     cdef ndarray index_memory = new_array(cnp.NPY_INTP, 2 * n + known)
-    cdef ndarray key_memory = new_array(cnp.NPY_FLOAT64, n)
+    cdef ndarray key_memory = new_array(cnp.NPY_FLOAT64, max(n, count))
     cdef Py_ssize_t *entrant = indices(index_memory, 2 * n + known)
     cdef Py_ssize_t *order = entrant + n
     cdef Py_ssize_t *seen = order + n
-    cdef double *keys = doubles(key_memory, n)
+    cdef double *keys = doubles(key_memory, max(n, count))
     memset(seen, 0, known * sizeof(Py_ssize_t))
     for i in range(n - 1, -1, -1):
         entrant[entrants] = i
@@ -243,10 +243,13 @@ def select(Random random not None, ndarray scores, ndarray slots, Py_ssize_t eli
         entrants += 1 - seen[slot[i]]
         seen[slot[i]] = 1
     sort_indices(keys, entrants, order)
+    random.fill_exponential(keys, count)
+    i = 0
+    while i < count:  # the least of k uniform numbers is 1 - exp(-E / k), for an exponential E
+        store_n(keys + i, -vexpm1(load_n(keys + i, count - i) * (-1 / tournament)), count - i)
+        i += LANES
     for i in range(count):
-        rank = i
-        if i >= min(elite, entrants):
-            rank = <Py_ssize_t> (-entrants * expm1(-exponential(random) / tournament))
+        rank = i if i < min(elite, entrants) else <Py_ssize_t> (entrants * keys[i])
         chosen[i] = entrant[order[min(rank, entrants - 1)]]
     return out
 

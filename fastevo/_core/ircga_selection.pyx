@@ -112,7 +112,7 @@ def replace(ndarray fitness, ndarray members, Py_ssize_t former, Py_ssize_t elit
         raise ValueError(f"too few members for {wanted} survivors")
 
 
-cdef void play(Random random, Py_ssize_t n, Py_ssize_t opponents, Py_ssize_t *wins) noexcept nogil:
+cdef void play(Random random, Py_ssize_t n, Py_ssize_t opponents, int *wins) noexcept nogil:
     """Draws the wins of each of `n` ranks. Rank i beats an opponent of rank i or worse.
 
     An opponent is a 15-bit place in the ranking, so a word serves four bouts.
@@ -124,7 +124,7 @@ cdef void play(Random random, Py_ssize_t n, Py_ssize_t opponents, Py_ssize_t *wi
     cdef Py_ssize_t start = 0, left, bouts, bout
     cdef int k
     cdef double per_rank = 32768.0 / n
-    memset(wins, 0, n * sizeof(Py_ssize_t))
+    memset(wins, 0, n * sizeof(int))
     while start < n:
         for k in range(GROUP):
             place[k] = <int16_t> <int> min((<double> start + k) * per_rank, 32767.0)
@@ -164,6 +164,14 @@ cdef int rank_generations(const double *f, Py_ssize_t mu, Py_ssize_t *children,
     return 0
 
 
+cdef inline int count_above(const int *wins, Py_ssize_t n, int level) noexcept nogil:
+    cdef int count = 0
+    cdef Py_ssize_t i
+    for i in range(n):
+        count += wins[i] > level
+    return count
+
+
 def tournament(Random random not None, ndarray fitness, int opponents, ndarray out, /):
     """The (μ + μ) q-tournament. `fitness` holds μ children, and then μ parents, best first.
 
@@ -175,23 +183,24 @@ def tournament(Random random not None, ndarray fitness, int opponents, ndarray o
     cdef Py_ssize_t *survivor = indices(out, mu)
     if mu < 1 or opponents < 1:
         raise ValueError("a tournament needs contestants and opponents")
-    cdef ndarray memory = new_array(cnp.NPY_INTP, 2 * n + opponents + 1)
-    cdef Py_ssize_t *order = indices(memory, 2 * n + opponents + 1)
-    cdef Py_ssize_t *wins = order + n
-    cdef Py_ssize_t *tally = wins + n
-    rank_generations(f, mu, wins, order)
+    cdef ndarray memory = new_array(cnp.NPY_INTP, 2 * n)
+    cdef Py_ssize_t *order = indices(memory, 2 * n)
+    cdef int *wins = <int *> (order + n)
+    rank_generations(f, mu, order + n, order)
     play(random, n, opponents, wins)
-    memset(tally, 0, (<size_t> opponents + 1) * sizeof(Py_ssize_t))
-    for i in range(n):
-        tally[wins[i]] += 1
-    cdef Py_ssize_t fewest = opponents, spare = mu  # `spare` places go to the `fewest` wins
-    while tally[fewest] < spare:
-        spare -= tally[fewest]
-        fewest -= 1
+    # Bisects for the fewest wins of a survivor. `spare` places go to those with just so many.
+    cdef int fewest = 0, most = opponents, middle
+    while fewest < most:
+        middle = fewest + (most - fewest) // 2
+        if count_above(wins, n, middle) >= mu:
+            fewest = middle + 1
+        else:
+            most = middle
+    cdef Py_ssize_t spare = mu - count_above(wins, n, fewest)
     i = 0
     while count < mu:
         survivor[count] = order[i]
-        count += (wins[i] > fewest) | ((wins[i] == fewest) & (spare > 0))
+        count += wins[i] + (spare > 0) > fewest
         spare -= wins[i] == fewest
         i += 1
     for i in range(mu):

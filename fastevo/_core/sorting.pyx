@@ -9,8 +9,8 @@ from . cimport numpy_api as cnp
 from .arrays cimport checked, columns, doubles, indices, indices_below, new_array, rows
 from .numpy_api cimport ndarray
 from .simd cimport (
-    LANES, equal, iota, less, less_equal, load, load_n, splat, splat_words, store, store_n,
-    store_words, tally, uvec, vec, vmin,
+    LANES, less, load, load_n, splat, splat_words, store, store_n, store_words, tally, uvec, vec,
+    vmin,
 )
 
 cnp.import_array()
@@ -21,50 +21,56 @@ cdef enum:
 
 cdef void sort_run(const double *scores, Py_ssize_t n, Py_ssize_t offset, Py_ssize_t *order,
                    double *ordered) noexcept nogil:
-    """Sorts up to RUN scores without a branch: a score's place is the number that precede it."""
+    """Sorts up to RUN scores without a branch: a score's place is the number that are lower."""
     cdef double keys[RUN]
     cdef uint64_t place[RUN]
-    cdef Py_ssize_t i = 0, j, end
-    cdef vec mine, other
-    cdef uvec count
-    while i < n:
-        store(keys + i, vmin(load_n(scores + i, n - i), splat(INFINITY)))
+    cdef uint64_t ties[RUN]  # how many scores have taken each place, and those after it
+    cdef Py_ssize_t i = 0, j, at
+    cdef vec other, a, b, c, d
+    cdef uvec below_a, below_b, below_c, below_d
+    while i < n or i % (4 * LANES):
+        store(keys + i, vmin(load_n(scores + min(i, n), max(n - i, 0)), splat(INFINITY)))
+        store_words(ties + i, splat_words(0))
         i += LANES
     i = 0
     while i < n:
-        mine = load(keys + i)
-        count = splat_words(0)
-        end = min(i + LANES, n)
-        for j in range(i):
-            count = tally(count, less_equal(splat(keys[j]), mine))
-        for j in range(i, end):
+        a, b = load(keys + i), load(keys + i + LANES)
+        c, d = load(keys + i + 2 * LANES), load(keys + i + 3 * LANES)
+        below_a = below_b = below_c = below_d = splat_words(0)
+        for j in range(n):
             other = splat(keys[j])
-            count = tally(
-                count, less(other, mine) | (equal(other, mine) & less(splat(j - i), iota()))
-            )
-        for j in range(end, n):
-            count = tally(count, less(splat(keys[j]), mine))
-        store_words(place + i, count)
-        i += LANES
+            below_a, below_b = tally(below_a, less(other, a)), tally(below_b, less(other, b))
+            below_c, below_d = tally(below_c, less(other, c)), tally(below_d, less(other, d))
+        store_words(place + i, below_a)
+        store_words(place + i + LANES, below_b)
+        store_words(place + i + 2 * LANES, below_c)
+        store_words(place + i + 3 * LANES, below_d)
+        i += 4 * LANES
     for i in range(n):
-        order[place[i]] = offset + i
-        ordered[place[i]] = keys[i]
+        at = place[i] + ties[place[i]]
+        ties[place[i]] += 1
+        order[at], ordered[at] = offset + i, keys[i]
 
 
 cdef void merge(const double *keys, const Py_ssize_t *order, Py_ssize_t start, Py_ssize_t middle,
                 Py_ssize_t end, double *new_keys, Py_ssize_t *new_order) noexcept nogil:
-    cdef Py_ssize_t left = start, right = middle, at = start, source, second
-    while left < middle and right < end:
+    """From both ends at once, as far as neither can run out: the two chains overlap."""
+    cdef Py_ssize_t left = start, right = middle, at = start, source, second, _step
+    cdef Py_ssize_t left_end = middle, right_end = end
+    for _step in range(min(middle - start, end - middle)):
         second = keys[right] < keys[left]
         source = left + ((right - left) & -second)
-        new_keys[at] = keys[source]
-        new_order[at] = order[source]
-        right += second
-        left += 1 - second
-        at += 1
-    source = left if left < middle else right
-    memcpy(new_keys + at, keys + source, (end - at) * sizeof(double))
-    memcpy(new_order + at, order + source, (end - at) * sizeof(Py_ssize_t))
+        new_keys[at], new_order[at] = keys[source], order[source]
+        left, right, at = left + 1 - second, right + second, at + 1
+        second = keys[right_end - 1] >= keys[left_end - 1]
+        source = left_end - 1 + ((right_end - left_end) & -second)
+        left_end, right_end, end = left_end - 1 + second, right_end - second, end - 1
+        new_keys[end], new_order[end] = keys[source], order[source]
+    while at < end:
+        second = left == left_end or (right < right_end and keys[right] < keys[left])
+        source = right if second else left
+        new_keys[at], new_order[at] = keys[source], order[source]
+        left, right, at = left + 1 - second, right + second, at + 1
 
 
 cdef int sort_indices(const double *scores, Py_ssize_t n, Py_ssize_t *out) except -1 nogil:

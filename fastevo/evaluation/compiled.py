@@ -154,17 +154,20 @@ class _NumbaRows:
     def __init__(self, fun: Any) -> None:
         self._fun, self._rows = fun, _numba_rows(fun)
         self._copied: dict[Any, Any] = {}
+        self._entries: dict[Any, Any] = {}
         self._widened: dict[Any, lanes.Widened | None] = {}
 
     def compile(self, args: tuple[Any, ...]) -> Any:
-        from numba import typeof
+        from numba import typeof, types
 
         if any(self._fun.overloads.get(key) is not code for key, code in self._copied.items()):
-            self._rows, self._widened = _numba_rows(self._fun), {}
-        example = np.empty((2, 2)), np.empty(2), np.zeros(1, np.intp), 0.0, 0, args
-        entry = self._rows.compile(tuple(map(typeof, example)))
+            self._rows, self._entries, self._widened = _numba_rows(self._fun), {}, {}
+        if (key := typeof(args)) not in self._entries:
+            real, whole = types.float64, types.intp
+            signature = real[:, ::1], real[::1], whole[::1], real, whole, key
+            self._entries[key] = self._rows.compile(signature)
         self._copied = dict(self._fun.overloads)
-        return entry
+        return self._entries[key]
 
     def widened(self) -> lanes.Widened | None:
         """What the loop without `args` calls, for several points at once, if that can be had."""

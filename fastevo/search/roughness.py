@@ -75,5 +75,5 @@ class Roughness:
 
         Rounded values tie where they cannot be told apart, so only jitter raises this.
         """
-        jitter = DEVIATIONS * self.noise(score) if self.last.jitter else 0.0
-        return max(jitter, DOUBLE_ROUNDING * abs(score))
+        rounding = DOUBLE_ROUNDING * abs(score)
+        return max(DEVIATIONS * self.noise(score), rounding) if self.last.jitter else rounding

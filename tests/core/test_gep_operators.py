@@ -8,7 +8,7 @@ GENES, NORMAL_LOCI = 3, 3 * 20
 
 def population(random, count, dim=4, homeotic_head=4, room=2, rooted=False):
     layout = gep_expression.Layout(dim, GENES, 6, homeotic_head, 7, ("+", "/", "sin"), rooted)
-    cells = gep_expression.Cells(layout, room * count, own_offsets=True)
+    cells = gep_expression.Cells(layout, room * count, True)
     gep_operators.populate(random, cells, count)
     return cells
 

@@ -113,11 +113,11 @@ def test_members_choose_the_rows(dim):
     points, scores, members = rng.random((50, dim)), rng.random(50), rng.integers(50, size=70)
     radius = 0.3 * np.sqrt(dim)
     np.testing.assert_array_equal(
-        penalise_euclidean(points, scores, radius, members=members),
+        penalise_euclidean(points, scores, radius, None, None, members),
         penalised(cdist(points[members], points[members]), scores[members], radius),
     )
     with pytest.raises(IndexError):
-        penalise_euclidean(points, scores, radius, members=members + 50)
+        penalise_euclidean(points, scores, radius, None, None, members + 50)
 
 
 @pytest.mark.parametrize("dim", [1, 3, 16, 17])
