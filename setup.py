@@ -21,7 +21,7 @@ from setuptools.command.build_ext import build_ext
 CORE = Path("fastevo/_core")
 HEADERS = [str(path) for path in CORE.glob("*.h")]
 # These have no vector code, so one build serves every path.
-SCALAR = {"batches", "brent_step", "cpu", "gep_fuzzy", "multistart"}
+SCALAR = {"batches", "cpu", "gep_fuzzy", "multistart"}
 # These gain nothing from AVX-512, so its path uses their AVX2 build.
 NARROW = {"kdtree", "quadratic_program", "spline"}
 SANITIZE = os.environ.get("FASTEVO_SANITIZE") == "1"

@@ -22,6 +22,9 @@ cdef extern from *:
     """
     bint ONLY_OURS(object)
 
+cdef enum:
+    STACK_VECTORS = 128
+
 ctypedef double (*plain_function)(int, double *) noexcept nogil
 ctypedef double (*data_function)(int, double *, void *) noexcept nogil
 ctypedef int (*lanes_function)(vec *out, vec *x, Py_ssize_t dim) noexcept nogil
@@ -107,8 +110,11 @@ def call_lanes(size_t address, one_by_one, ndarray points, ndarray values, doubl
     cdef const double *x = doubles(points, n * dim)
     cdef double *out = doubles(values, n)
     cdef double deadline = now() + seconds
-    cdef ndarray memory = new_array(cnp.NPY_FLOAT64, (dim + LANES + 1) * LANES)
-    cdef char *start = <char *> cnp.PyArray_DATA(memory)
+    cdef vec stack[STACK_VECTORS]
+    cdef char *start = <char *> stack
+    if dim + LANES + 1 > STACK_VECTORS:
+        memory = new_array(cnp.NPY_FLOAT64, (dim + LANES + 1) * LANES)
+        start = <char *> cnp.PyArray_DATA(memory)
     cdef vec *variables = <vec *> (start + -<size_t> start % sizeof(vec))
     cdef vec found
     cdef int status = 0

@@ -5,11 +5,11 @@ covariance and its factor are vectors.
 """
 
 from libc.math cimport fabs, isfinite, sqrt
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from . cimport numpy_api as cnp
 from .arrays cimport columns, doubles, indices_below, rows
-from .linear cimport dot, scale, weigh
+from .linear cimport dot, scale
 from .matmul cimport store_two
 from .numpy_api cimport ndarray
 from .rng cimport Random
@@ -228,7 +228,7 @@ def adapt(ndarray covariance, double keep, double rank_one, ndarray path, ndarra
 
 def factorize(ndarray covariance, ndarray factor, /):
     """Sets `factor` to the Cholesky factor. Returns False if C is singular to working precision."""
-    cdef Py_ssize_t dim = rows(covariance), i, j
+    cdef Py_ssize_t dim = rows(covariance), first, count, i, j, k
     cdef bint full = is_full(covariance)
     cdef const double *c = doubles(covariance, dim * dim if full else dim)
     cdef double *u = doubles(factor, dim * dim if full else dim)
@@ -240,11 +240,17 @@ def factorize(ndarray covariance, ndarray factor, /):
                 return False
             u[i] = sqrt(c[i])
             continue
-        j = i - i % LANES
+        j, first = i - i % LANES, i - i % 4
+        if i == first:  # four rows at once become UᵀU - C, over the rows of U that are known
+            count = min(dim - i, 4)
+            memcpy(u + i * dim, c + i * dim, count * dim * sizeof(double))
+            for k in range((dim - j + 2 * LANES - 1) // (2 * LANES)):
+                accumulate(u + i, dim, 1, count, u, i, dim, j + 2 * LANES * k, -1, u + i * dim)
         memset(u + i * dim, 0, j * sizeof(double))
         while j < dim:
-            total = weigh(u + i, dim, u + j, i, dim, dim - j)
-            total = load_n(c + i * dim + j, dim - j) - total
+            total = -load_n(u + i * dim + j, dim - j)
+            for k in range(first, i):
+                total = total - u[k * dim + i] * load_n(u + k * dim + j, dim - j)
             store_n(u + i * dim + j, where(less(iota(), splat(i - j)), splat(0.0), total), dim - j)
             j += LANES
         pivot = u[i * dim + i]

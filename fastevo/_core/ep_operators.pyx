@@ -5,7 +5,7 @@ from libc.string cimport memcpy
 
 from . cimport numpy_api as cnp
 from .arrays cimport columns, doubles, new_array, rows
-from .box cimport reflected
+from .box cimport confine, reflected
 from .numpy_api cimport ndarray
 from .rng cimport Random, below, gap, normal
 from .simd cimport LANES, lane, load_n, splat, store_n, sum_lanes, vec, vmax, vmin
@@ -114,8 +114,6 @@ def scatter(Random random not None, ndarray origins, ndarray points, ndarray cen
     cdef const double *x = doubles(points, n * dim)
     cdef const double *middle = doubles(centre, dim)
     cdef const double *wide = doubles(extent, dim)
-    cdef const double *lo = doubles(low, dim)
-    cdef const double *hi = doubles(high, dim)
     cdef double *y = doubles(out, n * dim)
     if not 1 <= period <= 1 << 30:
         raise ValueError(f"the period must be from 1 to 2^30, not {period}")
@@ -132,24 +130,28 @@ def scatter(Random random not None, ndarray origins, ndarray points, ndarray cen
     random.fill_uniform(u, 3 * n)
     random.fill_normal(z, count)
     for i in range(n):
-        a = x + pick(u[3 * i], n, &of_a) * dim
-        b = x + pick(u[3 * i + 1], n, &of_b) * dim
-        c = x + pick(u[3 * i + 2], n, &of_c) * dim
         j = 0
-        while j < dim:
-            left = dim - j
-            if wait:
+        if wait:
+            a = x + pick(u[3 * i], n, &of_a) * dim
+            b = x + pick(u[3 * i + 1], n, &of_b) * dim
+            c = x + pick(u[3 * i + 2], n, &of_c) * dim
+            of_a, of_b, of_c = step * of_a, step * of_b, step * of_c
+            while j < dim:
+                left = dim - j
                 mean = load_n(middle + j, left)
                 v = of_a * (load_n(a + j, left) - mean) + of_b * (load_n(b + j, left) - mean)
                 v = v + of_c * (load_n(c + j, left) - mean)
-            else:
-                v = EXTENT_SHARE * load_n(wide + j, left) * load_n(z + j, left)
-            v = load_n(origin + j, left) + step * v
-            store_n(y + j, reflected(v, load_n(lo + j, left), load_n(hi + j, left)), left)
-            j += LANES
-        if not wait:
+                store_n(y + j, load_n(origin + j, left) + v, left)
+                j += LANES
+        else:
+            while j < dim:
+                left = dim - j
+                v = step * EXTENT_SHARE * load_n(wide + j, left) * load_n(z + j, left)
+                store_n(y + j, load_n(origin + j, left) + v, left)
+                j += LANES
             wait, z = period, z + dim
         wait, origin, y = wait - 1, origin + dim, y + dim
+    confine(out, low, high, True)
 
 
 def escape(Random random not None, ndarray points, ndarray widths, double step, double rate,

@@ -28,22 +28,22 @@ cdef inline void scale(double *a, double factor, Py_ssize_t n) noexcept nogil:
         j += LANES
 
 
-cdef inline vec weigh(const double *weights, Py_ssize_t step, const double *rows, Py_ssize_t count,
-                      Py_ssize_t stride, Py_ssize_t n) noexcept nogil:
+cdef inline vec weigh(const double *weights, const double *rows, Py_ssize_t count, Py_ssize_t stride,
+                      Py_ssize_t n) noexcept nogil:
     """The weighted sum of `count` rows, in their first `n` columns or as many as a vector holds.
 
-    The weights are `step` apart, and the rows `stride`. Four sums hide the adder's latency.
+    The rows are `stride` apart. Four sums hide the adder's latency.
     """
     cdef vec a = splat(0.0), b = a, c = a, d = a
     while count >= 4:
         a = a + weights[0] * load_n(rows, n)
-        b = b + weights[step] * load_n(rows + stride, n)
-        c = c + weights[2 * step] * load_n(rows + 2 * stride, n)
-        d = d + weights[3 * step] * load_n(rows + 3 * stride, n)
-        weights, rows, count = weights + 4 * step, rows + 4 * stride, count - 4
+        b = b + weights[1] * load_n(rows + stride, n)
+        c = c + weights[2] * load_n(rows + 2 * stride, n)
+        d = d + weights[3] * load_n(rows + 3 * stride, n)
+        weights, rows, count = weights + 4, rows + 4 * stride, count - 4
     while count > 0:
         a = a + weights[0] * load_n(rows, n)
-        weights, rows, count = weights + step, rows + stride, count - 1
+        weights, rows, count = weights + 1, rows + stride, count - 1
     return (a + b) + (c + d)
 
 
@@ -52,5 +52,5 @@ cdef inline void combine(const double *weights, const double *rows, Py_ssize_t c
     """out = the weighted sum of `count` rows."""
     cdef Py_ssize_t j = 0
     while j < n:
-        store_n(out + j, weigh(weights, 1, rows + j, count, n, n - j), n - j)
+        store_n(out + j, weigh(weights, rows + j, count, n, n - j), n - j)
         j += LANES

@@ -1,14 +1,15 @@
 """The operators of success-history differential evolution."""
 
-from libc.math cimport fabs, log, sqrt
+from libc.math cimport sqrt
 from libc.string cimport memcpy
 
 from . cimport numpy_api as cnp
-from .arrays cimport columns, doubles, indices_below, rows
+from .arrays cimport columns, doubles, indices_below, new_array, rows
 from .numpy_api cimport ndarray
-from .rng cimport Random, below, gap, normal
+from .rng cimport Random, below, normal
 from .simd cimport (
-    LANES, equal, first_lanes, iota, less, load_n, mask, splat, store_n, sum_lanes, vec, where,
+    LANES, equal, first_lanes, iota, less, load_n, mask, splat, store_n, sum_lanes, vabs, vec,
+    vfloor, vlog, vmin, where,
 )
 
 cnp.import_array()
@@ -25,16 +26,22 @@ def draw_rates(Random random not None, ndarray memory, double most_f, double lea
         raise ValueError("draw_rates needs a memory")
     cdef const double *m = doubles(memory, 2 * slots)
     cdef double *out = doubles(rates, 2 * n)
-    cdef double f = 0
+    cdef ndarray drawn = new_array(cnp.NPY_FLOAT64, 4 * n)
+    cdef double *u = doubles(drawn, 4 * n)
+    cdef double *z = u + n
+    cdef double f
+    random.fill_uniform(u, n)
+    random.fill_normal(z, 3 * n)
     for i in range(n):
-        slot = below(random, slots)
+        slot = <Py_ssize_t> (u[i] * slots)
+        f = m[2 * slot] + 0.1 * z[i] / z[n + i]
         for _attempt in range(64):
-            f = normal(random)
-            f = m[2 * slot] + 0.1 * f / normal(random)
             if f > 0:
                 break
+            f = normal(random)
+            f = m[2 * slot] + 0.1 * f / normal(random)
         out[2 * i] = min(f, most_f) if f > 0 else most_f
-        out[2 * i + 1] = min(max(m[2 * slot + 1] + 0.1 * normal(random), least_cr), 1.0)
+        out[2 * i + 1] = min(max(m[2 * slot + 1] + 0.1 * z[2 * n + i], least_cr), 1.0)
 
 
 def breed(Random random not None, ndarray pool, Py_ssize_t filled, ndarray order,
@@ -49,7 +56,6 @@ def breed(Random random not None, ndarray pool, Py_ssize_t filled, ndarray order
     it takes a run of variables, which goes on with probability CR and wraps around.
     """
     cdef Py_ssize_t n = rows(out), dim = columns(out), i, j, first, second, forced, rest
-    cdef Py_ssize_t length = 0
     if not (3 <= n <= filled <= rows(pool) and 1 <= leaders <= n and dim > 0):
         raise ValueError("breed needs 3 parents, all in the pool, and from 1 leader to all")
     cdef const double *x = doubles(pool, rows(pool) * dim)
@@ -62,18 +68,30 @@ def breed(Random random not None, ndarray pool, Py_ssize_t filled, ndarray order
     cdef double f
     cdef vec parent, mutant, a, b, place
     cdef mask crossed
-    if not adjacent:
+    cdef ndarray memory = new_array(cnp.NPY_FLOAT64, 6 * n)
+    cdef double *u = doubles(memory, 6 * n)  # four uniform numbers a trial
+    cdef double *run = u + 4 * n
+    cdef double *chance = run + n
+    random.fill_uniform(u, 4 * n)
+    if adjacent:
+        random.fill_exponential(run, n)
+        for i in range(n):
+            chance[i] = rate[2 * i + 1]
+        i = 0
+        while i < n:
+            place = load_n(run + i, n - i) / vabs(vlog(load_n(chance + i, n - i)))
+            store_n(run + i, 1.0 + vfloor(vmin(place, splat(dim))), n - i)
+            i += LANES
+    else:
         random.fill_uniform(trial, n * dim)
     for i in range(n):
-        leader = x + index[below(random, leaders)] * dim
-        first = below(random, n - 1)
+        leader = x + index[<Py_ssize_t> (u[0] * leaders)] * dim
+        first = <Py_ssize_t> (u[1] * (n - 1))
         first += first >= i
-        second = below(random, filled - 2)
+        second = <Py_ssize_t> (u[2] * (filled - 2))
         second += second >= min(i, first)
         second += second >= max(i, first)
-        forced, f, j = below(random, dim), rate[2 * i], 0
-        if adjacent:
-            length = 1 + min(gap(random, 1 / fabs(log(rate[2 * i + 1]))), dim)
+        forced, f, j = <Py_ssize_t> (u[3] * dim), rate[2 * i], 0
         while j < dim:
             rest = dim - j
             parent = load_n(x + i * dim + j, rest)
@@ -86,13 +104,13 @@ def breed(Random random not None, ndarray pool, Py_ssize_t filled, ndarray order
             place = iota() + splat(j - forced)
             if adjacent:
                 place = where(less(place, splat(0.0)), place + splat(dim), place)
-                crossed = less(place, splat(length))
+                crossed = less(place, splat(run[i]))
             else:
                 crossed = less(load_n(trial + j, rest), splat(rate[2 * i + 1]))
                 crossed = crossed | equal(place, splat(0.0))
             store_n(trial + j, where(crossed, mutant, parent), rest)
             j += LANES
-        trial += dim
+        trial, u = trial + dim, u + 4
     return out
 
 

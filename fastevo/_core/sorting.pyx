@@ -117,6 +117,17 @@ def order(ndarray scores, ndarray out=None, /):
     return out
 
 
+def rank(ndarray scores, ndarray out, /):
+    """Writes the `order` of at least one score. Returns the best of them, and the upper median."""
+    cdef Py_ssize_t n = rows(scores)
+    cdef const double *score = doubles(scores, n)
+    cdef Py_ssize_t *index = indices(out, n)
+    if n == 0:
+        raise ValueError("there are no scores to rank")
+    sort_indices(score, n, index)
+    return score[index[0]], score[index[n // 2]]
+
+
 def take(ndarray source not None, ndarray index, ndarray out not None, /):
     """Sets `out[i] = source[index[i]]` for every row of `out`, and returns it.
 

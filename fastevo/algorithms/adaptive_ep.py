@@ -217,7 +217,9 @@ def evolve(task: Task, settings: AdaptiveEP, attempt: Attempt) -> Search:
         pool, spare = spare, pool
         parents = sorting.take(spare.points, survivors, pool.parents)
         scores = sorting.take(spare.scores, survivors, pool.parent_scores)
-        task.report(parents, scores, lasting=True, rule=mutation.rule, age=mutation.age, step=mutation.step)
+        task.report(
+            parents, scores, lasting=True, rule=mutation.rule, age=mutation.age, step=mutation.step
+        )
         if attempt.stalled(scores.item(0), patience):
             return
 

@@ -77,7 +77,9 @@ def _read_blocks(body: str) -> dict[str, list[_Instruction]]:
             raise UnsuitedError(line)
         elif not _COUNTING.search(line):
             values = re.sub(rf", {_NAME} \]|label {_NAME}", "", found[2])
-            block.append(_Instruction(found[1] or "", found[2], found[3], re.findall(_NAME, values)))
+            block.append(
+                _Instruction(found[1] or "", found[2], found[3], re.findall(_NAME, values))
+            )
     return blocks
 
 

@@ -54,7 +54,9 @@ class Survivors(Contender):
     def end(self, task: Task, result: None) -> None:
         self._resumed = task.state.nfev
 
-    def _report(self, points: Floats, scores: Floats, lasting: bool, traces: dict[str, Trace]) -> None:
+    def _report(
+        self, points: Floats, scores: Floats, lasting: bool, traces: dict[str, Trace]
+    ) -> None:
         if self._forward is not None:
             self._forward(points, scores, lasting, traces)
         if not self._populations:

@@ -216,9 +216,11 @@ class Run:
         if score < state.best_score:
             rank = score, 0.0, score, state.nfev + at
             best = Best(rank, points[at].copy(), self.setup.sign * score, 0.0)
-            self.incumbent.replace(best, inner[at : at + 1])
+            self.incumbent.replace(best, inner, at)
         if state.log.open:
-            state.log.add(self.setup.space.snapped(inner), scores.copy(), Measured.of_values(values))
+            state.log.add(
+                self.setup.space.snapped(inner), scores.copy(), Measured.of_values(values)
+            )
 
     @property
     def generation(self) -> int:

@@ -57,7 +57,9 @@ class Recorder:
         self._records: list[_Record] = []
         self._due = 1
 
-    def report(self, points: Floats, scores: Floats, lasting: bool, traces: dict[str, Trace]) -> None:
+    def report(
+        self, points: Floats, scores: Floats, lasting: bool, traces: dict[str, Trace]
+    ) -> None:
         generation, limit = self._state.generation, self._state.max_generations
         if limit is not None and generation > limit:
             return

@@ -107,7 +107,7 @@ class Incumbent:
             maxcv = float(np.where(self._state.equality, np.abs(row), row).max())
         residuals = measured.residuals[index].copy() if self._residuals else None
         best = Best(rank, points[index].copy(), outcome.values.item(index), maxcv, residuals)
-        self.replace(best, inner[index : index + 1])
+        self.replace(best, inner, index)
 
     def standing(self) -> tuple[float, float]:
         """The `fun` and `maxcv` to report. Under noise they are those of the latest estimate."""
@@ -121,7 +121,9 @@ class Incumbent:
             self.nfail += len(outcome.failures)
             self.first_failure = self.first_failure or outcome.failures[min(outcome.failures)]
 
-    def replace(self, best: Best, inner: Floats) -> None:
-        self.best = best
-        self._state.best_x = self._setup.space.snapped(inner)[0]
+    def replace(self, best: Best, inner: Floats, row: int) -> None:
+        self.best, space = best, self._setup.space
+        self._state.best_x = (
+            inner[row].copy() if space.same else space.snapped(inner[row : row + 1])[0]
+        )
         self._state.best_score = best.rank[0]

@@ -23,7 +23,9 @@ class Options:
         self._donors = np.empty((0, task.dim))
         task.on_report = self._report
 
-    def _report(self, points: Floats, scores: Floats, lasting: bool, traces: dict[str, Trace]) -> None:
+    def _report(
+        self, points: Floats, scores: Floats, lasting: bool, traces: dict[str, Trace]
+    ) -> None:
         self._donors = points[np.argsort(scores, kind="stable")[:MOST_DONORS]]
         if self._forward is not None:
             self._forward(points, scores, lasting, traces)

@@ -30,10 +30,10 @@ class Measured:
 
     @classmethod
     def of_values(cls, values: Floats) -> "Measured":
-        return cls(values, _NO_ROWS, _NO_ROWS.ravel(), _NO_ROWS)
+        return cls(values, _NO_ROWS, _NO_VALUES, _NO_ROWS)
 
 
-_NO_ROWS = np.empty((0, 0))
+_NO_ROWS, _NO_VALUES = np.empty((0, 0)), np.empty(0)
 
 
 class Log:

@@ -139,7 +139,9 @@ class Task:
             points = np.concatenate([points, fresh])
         return points, scores
 
-    def report(self, points: Floats, scores: Floats, *, lasting: bool = False, **traces: Trace) -> None:
+    def report(
+        self, points: Floats, scores: Floats, *, lasting: bool = False, **traces: Trace
+    ) -> None:
         """Ends a generation: call it once for the first population, and after each selection.
 
         The run copies the population, unless it is `lasting`: unchanged at every `yield` before the

@@ -69,12 +69,13 @@ class Distribution:
         cma.factorize(self.covariance, self._factor)
         self._p_sigma, self._p_c, self._y_w = np.zeros((3, n))
         self._chi_n = math.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n * n))  # E‖N(0, I)‖
+        self._longest = 1.4 + 2 / (n + 1)  # a longer step-size path stalls the other path
         self.resize(size)
 
     def resize(self, size: int) -> None:
         """Sets λ, and the weights and learning rates that follow from it."""
         n, self.size = self._task.dim, size
-        self._x, self._z, self._y, self._work = np.empty((4, size, n))
+        self._x, self._former, self._z, self._y, self._work = np.empty((5, size, n))
         w = math.log((size + 1) / 2) - np.log(np.arange(1, size + 1))  # (49)
         w_plus, w_minus = w[: size // 2], w[size // 2 :]
         mu_eff, mu_eff_minus = (
@@ -101,9 +102,11 @@ class Distribution:
         self._limits = least, WIDEST * self._task.width
 
     def sample(self) -> Floats:
-        """λ points by (38) to (40), in an array that the next call overwrites."""
-        cma.sample(self._task.random, self._factor, self._z, self._y)
-        return self._place(self._y, self._x)
+        """λ points by (38) to (40), in an array that the next call but one overwrites."""
+        task, x, y = self._task, self._former, self._y
+        self._x, self._former = x, self._x
+        cma.sample(task.random, self._factor, self._z, y)
+        return cma.place(self._m, self.sigma, self._units, y, task.low, task.high, MARGIN, x)
 
     def update(self, order: Indices) -> bool:
         """Learns from the samples' order, best first. Returns False once it has degenerated."""
@@ -111,18 +114,20 @@ class Distribution:
         c_sigma, p_sigma, p_c = self._c_sigma, self._p_sigma, self._p_c
         self.generation += 1
 
-        square = cma.recombine(z, order, w, 1 - c_sigma, self._gain_sigma, p_sigma, y_w)  # (43)
+        square = cma.recombine(z, order, w, 1.0 - c_sigma, self._gain_sigma, p_sigma, y_w)  # (43)
         length = math.sqrt(square) / self._chi_n
-        ramp = math.sqrt(1 - (1 - c_sigma) ** (2 * self.generation))
-        h_sigma = length < (1.4 + 2 / (len(y_w) + 1)) * ramp
-        cma.recombine(y, order, w, 1 - self._c_c, h_sigma * self._gain_c, p_c, y_w)  # (41), (45)
+        ramp = math.sqrt(1.0 - (1.0 - c_sigma) ** (2.0 * self.generation))
+        gain_c = self._gain_c if length < self._longest * ramp else 0.0  # times h_σ
+        cma.recombine(y, order, w, 1.0 - self._c_c, gain_c, p_c, y_w)  # (41), (45)
         cma.shift(self._m, self.sigma, self._units, y_w)  # (42)
         cma.adapt(C, self._decay, self._c_1, p_c, self._c_mu_w, order, z, y, self._work)  # (47)
-        self.sigma *= math.exp(min(1.0, c_sigma / self._d_sigma * (length - 1)))  # (44)
+        change = c_sigma / self._d_sigma * (length - 1.0)
+        self.sigma *= math.exp(change) if change < 1.0 else math.e  # (44)
 
         if self.generation % self._lag == 0 and not cma.factorize(C, self._factor):
             return False
-        return cma.confine(self._m, self.sigma, self._units, C, *self._limits) > TOL_X
+        least, most = self._limits
+        return cma.confine(self._m, self.sigma, self._units, C, least, most) > TOL_X
 
     @property
     def deviations(self) -> Floats:
@@ -150,15 +155,12 @@ class Distribution:
 
     def unwhiten(self, z: Floats) -> Floats:
         """The point of the box that each z gives."""
-        return self._place(self._shaped(z), np.empty(z.shape))
+        task, y, out = self._task, self._shaped(z), np.empty(z.shape)
+        return cma.place(self._m, self.sigma, self._units, y, task.low, task.high, MARGIN, out)
 
     def _shaped(self, z: Floats) -> Floats:
         U = self._factor
         return np.ascontiguousarray(z * U if U.ndim == 1 else np.einsum("ik,kj", z, U))
-
-    def _place(self, y: Floats, out: Floats) -> Floats:
-        task = self._task
-        return cma.place(self._m, self.sigma, self._units, y, task.low, task.high, MARGIN, out)
 
     def _unfold_nearby(self, x: Floats) -> Floats:
         """Unfolds into the mirror image of the box that holds the mean."""
@@ -194,13 +196,11 @@ class Strategy(Distribution):
         """One generation. Returns whether another could help."""
         points = self.sample()
         scores = yield points
-        self._task.report(points, scores)
+        self._task.report(points, scores, lasting=True)
         self.spent += len(points)
-        order = sorting.order(scores, self._order)
-        best = order.item(0)
-        low, median = scores.item(best), scores.item(order.item(len(order) // 2))
+        low, median = sorting.rank(scores, order := self._order)
         if low < self.score:
-            self.x, self.score = points[best].copy(), low
+            self.x, self.score = points[order.item(0)].copy(), low
         return self.update(order) and self._promising(low, median)
 
     def _promising(self, low: float, median: float) -> bool:

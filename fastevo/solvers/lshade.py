@@ -33,26 +33,26 @@ def evolve(task: Task, size: int, allowance: float, adjacent: bool) -> Steps[Fou
     pool, filled = np.concatenate([trials, trials]), size  # the population, then the archive
     points = pool[:size]
     memory = np.array([[0.5, 0.8]] * SLOTS + [[0.9, 0.9]])  # (F, CR); the last slot stays
+    order, leaders = np.arange(size), max(2, int(LEADERS * size))
+    shrinkage = size - max(8, 0.2 * size)
     for generation in itertools.count():
         task.report(points, scores, lasting=True)
-        order, progress = sorting.order(keys), spent / allowance
-        best = keys.item(order.item(0))
-        spread = keys.item(order.item(size // 2)) - best
-        if progress >= 1 or (generation > 10 and stagnant(task, best, spread, incumbent)):
+        (best, median), progress = sorting.rank(keys, order), spent / allowance
+        if progress >= 1 or (generation > 10 and stagnant(task, best, median - best, incumbent)):
             break
 
-        wanted = round(first_size + (max(8, first_size * 0.2) - first_size) * progress)
+        wanted = int(first_size - shrinkage * progress + 0.5)
         if wanted < 0.9 * size:
             kept, archived = order[:wanted], min(filled - size, wanted)
             pool = np.concatenate([points[kept], pool[size : size + wanted]])
             size, filled, order = wanted, wanted + archived, np.arange(wanted)
             points, keys, rates, trials = pool[:size], keys[kept], rates[:size], trials[:size]
+            leaders = max(2, int(LEADERS * size))
             if level:
                 level.facts = level.facts[kept]
 
         most_f, least_cr, pull = (1.0, 0.0, 1.0) if adjacent else _schedule(progress)
         lshade.draw_rates(random, memory, most_f, least_cr, rates)
-        leaders = max(2, int(LEADERS * size))
         lshade.breed(
             random, pool, filled, order, leaders, pull, adjacent, rates, task.low, task.high, trials
         )
