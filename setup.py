@@ -39,8 +39,10 @@ SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize
 FLAGS = ["-fno-math-errno", "-fno-trapping-math", "-fno-strict-aliasing", "-pipe"]
 FLAGS += ["-DNPY_NO_DEPRECATED_API=NPY_2_0_API_VERSION", f"-I{CORE}", f"-I{numpy.get_include()}"]
 # GCC spends a third of its time in these passes, and the kernels run no faster for them.
-IDLE_PASSES = """tree-vrp tree-pre gcse ipa-cp ipa-sra ipa-icf ipa-modref partial-inlining thread-jumps
-schedule-insns2 code-hoisting tree-tail-merge crossjumping rerun-cse-after-loop cse-follow-jumps"""
+IDLE_PASSES = """
+    tree-vrp tree-pre gcse ipa-cp ipa-sra ipa-icf ipa-modref partial-inlining thread-jumps
+    schedule-insns2 code-hoisting tree-tail-merge crossjumping rerun-cse-after-loop cse-follow-jumps
+"""
 
 
 def instruction_paths():

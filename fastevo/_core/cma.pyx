@@ -26,8 +26,8 @@ cdef inline void accumulate(const double *left, Py_ssize_t across, Py_ssize_t do
                             double *out) noexcept nogil:
     """out = keep * out + left @ right, for `count` rows and two vectors of columns from j.
 
-    left[i, k] is at `i * down + k * across`. Four rows go at once, since eight sums hide the latency
-    of a multiply-add. A block that would pass the last row repeats it.
+    left[i, k] is at `i * down + k * across`. Four rows go at once, since eight sums hide the
+    latency of a multiply-add. A block that would pass the last row repeats it.
     """
     cdef Py_ssize_t i = 0, k, rest = dim - j, more = max(rest - LANES, 0), i1, i2, i3
     cdef vec one, two, a0, a1, a2, a3, b0, b1, b2, b3

@@ -28,8 +28,8 @@ cdef inline void scale(double *a, double factor, Py_ssize_t n) noexcept nogil:
         j += LANES
 
 
-cdef inline vec weigh(const double *weights, const double *rows, Py_ssize_t count, Py_ssize_t stride,
-                      Py_ssize_t n) noexcept nogil:
+cdef inline vec weigh(const double *weights, const double *rows, Py_ssize_t count,
+                      Py_ssize_t stride, Py_ssize_t n) noexcept nogil:
     """The weighted sum of `count` rows, in their first `n` columns or as many as a vector holds.
 
     The rows are `stride` apart. Four sums hide the adder's latency.

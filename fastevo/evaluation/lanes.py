@@ -6,8 +6,8 @@ depends on `x` becomes a vector, with the same operations in the same order, so 
 same to the bit. Counters and other values that all points share stay scalar.
 
 It takes only what it knows to be exact and free of side effects: arithmetic, comparisons, and reads
-of `x` and of constants. If the points disagree at a branch, or one raises, the new function says so,
-and the caller evaluates them one by one.
+of `x` and of constants. If the points disagree at a branch, or one raises, the new function says
+so, and the caller evaluates them one by one.
 """
 
 import re

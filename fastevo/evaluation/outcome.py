@@ -24,6 +24,7 @@ class Outcome:
         residuals: `(n, r)` vectors whose sums of squares the values are, if any is known.
         failures: By row, the traceback or the cause of each that raised, timed out or crashed.
         error: What stopped the evaluation of the point after these.
+        suspects: How many points that evaluation took together, if not all the rest of their batch.
     """
 
     values: Floats
@@ -32,6 +33,7 @@ class Outcome:
     residuals: Floats | None = None
     failures: dict[int, str] | None = None
     error: BaseException | None = None
+    suspects: int | None = None
 
     def __getitem__(self, rows: slice | list[int]) -> "Outcome":
         part = Outcome(self.values[rows], None, self.equalities)

@@ -146,7 +146,7 @@ class Driver:
             if outcome.error is not None and failed is None:
                 index = first + len(outcome.values)
                 failed = as_raised(outcome.error, self._evaluating(run, index, False))
-                self._blame(failed, run, index)
+                self._blame(failed, run, index, outcome.suspects)
             if outcome.failures and not run.incumbent.nfail:
                 row, text = min(outcome.failures.items())
                 outcome.failures[row] = f"{self._evaluating(run, first + row, False)}\n{text}"
@@ -164,12 +164,12 @@ class Driver:
             raise failed
 
     @staticmethod
-    def _evaluating(run: Run, index: int, whole: bool) -> str:
-        """Names the point of this index, and with `whole` the rest of its batch."""
+    def _evaluating(run: Run, index: int, whole: bool, most: int | None = None) -> str:
+        """Names the point of this index, and with `whole` the rest of its batch, or so many."""
         rest, variables = run.pending.points_from(index), run.setup.space.variables
         if rest is None:
             return ""
-        points = rest if whole else rest[0]
+        points = rest[:most] if whole else rest[0]
         shown: Any = (
             points.tolist() if points.size <= 100 else np.array2string(points, threshold=20)
         )
@@ -177,12 +177,12 @@ class Driver:
             shown = [*map(variables.params, points)] if whole else variables.params(points)
         return f"fastevo was evaluating x = {shown}"
 
-    def _blame(self, error: BaseException, run: Run, index: int) -> None:
+    def _blame(self, error: BaseException, run: Run, index: int, most: int | None = None) -> None:
         """Tells an exception which point, or which batch, it came from."""
         rest, whole = run.pending.points_from(index), self._evaluator.whole
         if rest is not None and isinstance(error, Exception):
-            points = rest if whole else rest[0]
-            _annotate(error, "point", points.copy(), self._evaluating(run, index, whole))
+            points = rest[:most] if whole else rest[0]
+            _annotate(error, "point", points.copy(), self._evaluating(run, index, whole, most))
 
     def _call_back(self, run: Run, callback: Callable[[Any], Any]) -> None:
         while self._called < run.generation:

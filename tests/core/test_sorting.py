@@ -28,6 +28,13 @@ def test_take_refuses_an_index_outside(bad):
         sorting.take(np.zeros(3), np.array([0, bad]), np.empty(2))
 
 
+@pytest.mark.parametrize("n", [1, 2, 7, 150])
+def test_rank_gives_the_best_and_the_upper_median(n):
+    scores, order = np.random.default_rng(n).normal(size=n), np.empty(n, dtype=np.intp)
+    assert sorting.rank(scores, order) == (scores.min(), np.sort(scores)[n // 2])
+    assert order.tolist() == scores.argsort().tolist()
+
+
 def test_snapshot_copies_and_reuses_its_arrays():
     rng, old = np.random.default_rng(0), None
     for n, layout, reused in (4, "C", False), (4, "C", True), (4, "F", False), (5, "C", False):

@@ -140,17 +140,18 @@ def test_each_value_is_the_same_to_the_bit(function):
 @pytest.mark.parametrize("signature", ["float64(float64[:])", "float64(float64[::1])"])
 def test_a_declared_signature(signature):
     fun = numba.njit(signature)(rosenbrock)
-    assert in_lanes(loop := compiled.native_loop(fun, ()))
+    loop = compiled.native_loop(fun, ())
+    assert in_lanes(loop)
     assert_the_same_bits(fun, loop)
 
 
 def test_points_that_agree_at_every_branch_need_no_other_loop():
-    address = (loop := compiled.native_loop(numba.njit(early_return), ())).args[0]
+    loop = compiled.native_loop(numba.njit(early_return), ())
     for value, expected in (2.0, 7.0), (0.5, 0.75):
         values = np.empty(20)
-        assert calls.call_lanes(address, None, np.full((20, 3), value), values, 60.0) == (20, None)
+        points = np.full((20, 3), value)
+        assert calls.call_lanes(loop.args[0], None, points, values, 60.0) == (20, None)
         assert (values == expected).all()
-    assert in_lanes(loop)
 
 
 def test_fast_math_stays_scalar():

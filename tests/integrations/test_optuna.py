@@ -267,8 +267,8 @@ def test_it_is_pickled_whole_while_another_thread_draws():
     for each in saved[:: 1 + len(saved) // 10]:
         pickle.loads(pickle.loads(each)._search)
         study.sampler = pickle.loads(each)
-        study.optimize(bowl, 1)
-    assert len({trial.value for trial in study.trials[-5:]}) == 5
+        study.optimize(bowl, 2)
+        assert study.trials[-1].params != study.trials[-2].params
 
 
 def test_one_sampler_serves_studies_in_turn():

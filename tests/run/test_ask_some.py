@@ -39,10 +39,10 @@ def test_earlier_results_lead_the_search(method):
     def needle(points):
         return np.minimum(bowl(points), 0.01)
 
-    earlier = CENTRE + np.random.default_rng(0).normal(0, 0.03, (30, 3))
+    earlier = CENTRE + np.random.default_rng(0).normal(0, 0.03, (80, 3))
     optimizer = Optimizer(BOX, method, max_evals=20_000, target=1e-5, polish=False, rng=1)
     optimizer.tell(needle(earlier), x=earlier)
-    assert (optimizer.result.nfev, optimizer.result.fun) == (30, needle(earlier).min())
+    assert (optimizer.result.nfev, optimizer.result.fun) == (80, needle(earlier).min())
     assert not optimizer.done
     while not optimizer.done:
         optimizer.tell(needle(optimizer.ask(8)))

@@ -57,9 +57,9 @@ def test_jitter_is_no_gain(method):
     def jittery(x):
         return (bowl(x) + 1) * (1 + 1e-4 * zlib.crc32(x.tobytes()) / 2**32)
 
-    result = fastevo.minimize(jittery, BOX, method, patience=2000, rng=0)
-    assert bowl(result.x) < 1e-3
-    assert result.nfev < 3500
+    results = [fastevo.minimize(jittery, BOX, method, patience=2000, rng=seed) for seed in range(7)]
+    assert max(bowl(result.x) for result in results) < 1e-3
+    assert np.median([result.nfev for result in results]) < 3500
 
 
 @pytest.mark.parametrize("method", METHODS)

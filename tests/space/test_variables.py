@@ -87,7 +87,9 @@ def test_a_choice_in_an_array_is_its_index(spy):
 @pytest.mark.parametrize("method", ["ircga", "adaptive-ep", "niche-ga", "immune", "mgep-fc"])
 def test_an_option_far_from_the_good_ones_is_tried_as_often_as_one_beside_them(method, spy):
     fun = spy(lambda x: (x[0] != 10) + x[1] ** 2)
-    fastevo.minimize(fun, [Choice(range(21)), (-1, 1)], method, max_evals=4000, polish=False, rng=1)
+    for seed in range(5):
+        box = [Choice(range(21)), (-1, 1)]
+        fastevo.minimize(fun, box, method, max_evals=4000, polish=False, rng=seed)
     counts = np.bincount(fun.points[:, 0].astype(int))
     assert counts[[9, 11]].mean() < 2 * counts[[2, 3, 4, 16, 17, 18]].mean()
 

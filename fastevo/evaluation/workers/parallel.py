@@ -158,6 +158,7 @@ class Parallel(Serial):
             self._cost, self._told = reply.seconds / count, True
         if count < len(points):
             self.waiting.appendleft((first + count, points[count:]))
+            reply.outcome.suspects = len(points) - count
         return Piece(first, reply.outcome)
 
     def _lost(self, first: int, points: Floats, error: BaseException) -> Piece | None:
@@ -174,7 +175,7 @@ class Parallel(Serial):
         if self._evaluator.lenient:
             return Piece(first, Outcome(np.full(1, np.nan), failures={0: failures.cause(error)}))
         self.waiting.appendleft((first, points))
-        return Piece(first, Outcome(np.empty(0), error=error.with_traceback(None)))
+        return Piece(first, Outcome(np.empty(0), error=error.with_traceback(None), suspects=1))
 
     def close(self) -> None:
         try:
