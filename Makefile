@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 BUILD_INPUTS = setup.py pyproject.toml $(wildcard $(addprefix fastevo/_core/*.,pyx pxd h))
 
-.PHONY: demo test lint pytest sanitize clean
+.PHONY: demo test lint pytest sanitize test-clang test-arm64 clean
 
 demo: $(VENV)/installed
 	$(BIN)/fastevo run rastrigin --dim 10 --shift 1 --seed 1
@@ -19,16 +19,40 @@ lint: $(VENV)/installed-test
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint fastevo/_core
 	$(BIN)/mypy
 
-# The sanitized kernels are installed apart, and tested from outside the source folder.
+# These three build a copy of the source in a folder of their own, and test from there.
+define copy_source
+	rm -rf $(1) && mkdir -p $(1)/source
+	cp -r setup.py pyproject.toml README.md LICENSE fastevo $(1)/source
+	find $(1)/source -name '*.so' -delete
+endef
+
 sanitize:
-	$(PYTHON) -m venv .venv-sanitize
-	FASTEVO_SANITIZE=1 .venv-sanitize/bin/pip install --quiet ".[test]"
-	cd .venv-sanitize && LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
+	$(call copy_source,build/$@)
+	$(PYTHON) -m venv build/$@
+	cd build/$@ && FASTEVO_SANITIZE=1 bin/pip install --quiet "./source[test]"
+	cd build/$@ && LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 PYTHONMALLOC=malloc \
-		bin/pytest -n auto --dist loadfile --capture=sys ../tests
+		bin/pytest -n auto --dist loadfile --capture=sys $(CURDIR)/tests
+
+test-clang:
+	$(call copy_source,build/$@)
+	$(PYTHON) -m venv build/$@
+	cd build/$@ && CC=clang LDSHARED="clang -shared" bin/pip install --quiet "./source[test]"
+	cd build/$@ && bin/pytest -n auto --dist loadfile $(CURDIR)/tests
+
+# Needs Debian's qemu-user and gcc-aarch64-linux-gnu, and micromamba for a Python that runs on arm64.
+ARM64_PYTHON = qemu-aarch64 -L /usr/aarch64-linux-gnu $(CURDIR)/build/$@/python/bin/python
+test-arm64:
+	$(call copy_source,build/$@)
+	micromamba create --quiet --yes --platform linux-aarch64 --channel conda-forge --no-pyc \
+		--prefix $(CURDIR)/build/$@/python python=3.12 setuptools cython numpy scipy pytest threadpoolctl
+	cd build/$@/source && CC=aarch64-linux-gnu-gcc LDSHARED="aarch64-linux-gnu-gcc -shared" \
+		$(ARM64_PYTHON) setup.py --quiet build_ext --inplace
+	cd build/$@/source && $(ARM64_PYTHON) -m pytest $(CURDIR)/tests/core \
+		--ignore $(CURDIR)/tests/core/test_paths.py
 
 clean:
-	rm -rf build dist *.egg-info $(VENV) .venv-sanitize fastevo/_core/avx* fastevo/_core/*.so
+	rm -rf build dist *.egg-info $(VENV) fastevo/_core/avx* fastevo/_core/*.so
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
@@ -37,7 +61,7 @@ $(VENV)/installed: $(BUILD_INPUTS) | $(BIN)/pip
 	$(BIN)/pip install --quiet --no-compile --editable .
 	touch $@
 
-# fastevo itself is installed by now, so this adds the test tools and builds nothing.
+# fastevo itself is installed by now, so this adds the test tools, and builds and fetches no fastevo.
 $(VENV)/installed-test: $(VENV)/installed
 	$(BIN)/pip install --quiet --no-compile "fastevo[test]"
 	touch $@

@@ -25,7 +25,7 @@ SCALAR = {"batches", "cpu", "gep_fuzzy", "multistart"}
 # These gain nothing from AVX-512, so its path uses their AVX2 build.
 NARROW = {"kdtree", "quadratic_program", "spline"}
 SANITIZE = os.environ.get("FASTEVO_SANITIZE") == "1"
-BUILD = Path("build/sanitized" if SANITIZE else "build/kernels")
+BUILD = Path("build/kernels")
 FORKS = multiprocessing.get_all_start_methods()[0] == "fork"  # other workers would rerun this file
 TARGET = sysconfig.get_platform() + os.environ.get("ARCHFLAGS", "")
 X86 = platform.machine().lower() in {"x86_64", "amd64"} and not any(
