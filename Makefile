@@ -40,15 +40,24 @@ test-clang:
 	cd build/$@ && CC=clang LDSHARED="clang -shared" bin/pip install --quiet "./source[test]"
 	cd build/$@ && bin/pytest -n auto --dist loadfile $(CURDIR)/tests
 
-# Needs Debian's qemu-user and gcc-aarch64-linux-gnu, and micromamba for a Python that runs on arm64.
-ARM64_PYTHON = qemu-aarch64 -L /usr/aarch64-linux-gnu $(CURDIR)/build/$@/python/bin/python
+# Needs Debian with qemu-user and gcc-aarch64-linux-gnu. It unpacks an arm64 Python beside the source.
+ARM64 = $(CURDIR)/build/test-arm64
+ARM64_APT = apt-get --quiet --quiet -o APT::Architecture=arm64 -o APT::Architectures=arm64 \
+	-o Dir::State=$(ARM64)/apt -o Dir::State::status=/dev/null -o Dir::Cache=$(ARM64)/apt
+ARM64_PYTHON = PYTHONHOME=$(ARM64)/usr PYTHONPATH=$(ARM64)/packages \
+	qemu-aarch64 -L $(ARM64) $(ARM64)/usr/bin/python3
 test-arm64:
-	$(call copy_source,build/$@)
-	micromamba create --quiet --yes --platform linux-aarch64 --channel conda-forge --no-pyc \
-		--prefix $(CURDIR)/build/$@/python python=3.12 setuptools cython numpy scipy pytest threadpoolctl
-	cd build/$@/source && CC=aarch64-linux-gnu-gcc LDSHARED="aarch64-linux-gnu-gcc -shared" \
-		$(ARM64_PYTHON) setup.py --quiet build_ext --inplace
-	cd build/$@/source && $(ARM64_PYTHON) -m pytest $(CURDIR)/tests/core \
+	$(call copy_source,$(ARM64))
+	mkdir -p $(ARM64)/apt/lists/partial $(ARM64)/apt/archives/partial
+	$(ARM64_APT) update
+	$(ARM64_APT) install --download-only --no-install-recommends python3 libpython3-dev libstdc++6
+	for package in $(ARM64)/apt/archives/*.deb; do dpkg --extract $$package $(ARM64); done
+	$(PYTHON) -m pip install --quiet --target $(ARM64)/packages --only-binary :all: \
+		--platform manylinux_2_28_aarch64 --platform manylinux2014_aarch64 \
+		--python-version $$(basename $(ARM64)/usr/include/python3.* | cut -c7-) \
+		setuptools cython numpy scipy pytest threadpoolctl
+	cd $(ARM64)/source && CPPFLAGS=-I$(ARM64)/usr/include $(ARM64_PYTHON) setup.py --quiet build_ext --inplace
+	cd $(ARM64)/source && $(ARM64_PYTHON) -m pytest $(CURDIR)/tests/core \
 		--ignore $(CURDIR)/tests/core/test_paths.py
 
 clean:

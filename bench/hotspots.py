@@ -22,7 +22,9 @@ from threadpoolctl import threadpool_limits
 import fastevo
 from fastevo.algorithms.registry import METHODS
 
-KERNELS = {path.name.partition(".")[0] for path in Path(fastevo._core.__path__[0]).glob("*.so")}
+KERNELS = {
+    path.name.partition(".")[0] for path in Path(fastevo._core.__file__).parent.rglob("*.so")
+}
 
 
 def sample(method: str, problem: fastevo.problems.Problem, seconds: float) -> Counter[str]:
@@ -61,8 +63,13 @@ def main() -> None:
     for method in options.methods:
         with threadpool_limits(1):
             shares = sample(method, problem, options.seconds)
-        kernels = Counter({name: shares[name] for name in KERNELS - {"fitness"}})
-        parts = shares["python"], shares["_multiarray_umath"], shares["fitness"], kernels.total()
+        kernels = Counter({name: shares[name] for name in KERNELS - {"problem_values"}})
+        parts = (
+            shares["python"],
+            shares["_multiarray_umath"],
+            shares["problem_values"],
+            kernels.total(),
+        )
         largest = ", ".join(f"`{name}` {share:.0f} %" for name, share in kernels.most_common(3))
         print(f"| {method} | {' | '.join(f'{part:.0f} %' for part in parts)} | {largest} |")
 

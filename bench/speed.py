@@ -4,7 +4,7 @@ A ratio is the median over the rounds of our rate divided by the peer's in the s
 least and the greatest beside it. Times are CPU time, except for `cores`, which uses the wall clock.
 
     python bench/speed.py --chart docs/images/speed.png
-    python bench/speed.py methods --only "30 variables" --rounds 3
+    python bench/speed.py same --only "30 variables" --rounds 3
 """
 
 import argparse
@@ -27,6 +27,7 @@ from fastevo.algorithms.registry import METHODS
 SHORTEST = 0.1
 """Seconds. Quicker work is repeated until it has lasted this long."""
 ROUNDS_ON_CORES = 3
+SADE = "pygmo sade"
 
 IMPORT = """
 import time, numpy
@@ -101,6 +102,20 @@ def report(contest: Contest, rates: Rates) -> None:
             row(contest.work, *sides, with_spread(ratios, "×"))
 
 
+def summarise(title: str, contests: dict[str, Rates]) -> None:
+    """Each method's ratio to one peer, a column a contest."""
+    table(title, "method", *contests, "geometric mean")
+    for name in METHODS:
+        pairs = (zip(rates[name], rates[SADE], strict=True) for rates in contests.values())
+        ratios = [[a / b for a, b in each] for each in pairs]
+        means = [statistics.geometric_mean(each) for each in zip(*ratios, strict=True)]
+        medians = (f"{three_digits(statistics.median(each))}×" for each in ratios)
+        row(name, *medians, with_spread(means, "×"))
+    row(
+        f"{SADE}'s rate", *(three_digits(statistics.median(r[SADE])) for r in contests.values()), ""
+    )
+
+
 def report_imports(rounds: int) -> None:
     table("Importing, after NumPy", "statement", "time")
     with tempfile.TemporaryDirectory() as cache, one_core():
@@ -140,7 +155,9 @@ def draw_chart(whole_runs: dict[str, Rates], path: Path) -> None:
         ax.set(title=work, xticks=[], xmargin=0.18)
         ax.tick_params(left=False)
         ax.spines[["top", "right", "bottom"]].set_visible(False)
-    figure.suptitle("Million evaluations a second: whole runs on Rastrigin", weight="bold")
+    figure.suptitle(
+        "Million evaluations a second: whole runs on the same Rosenbrock loop", weight="bold"
+    )
     figure.supxlabel(f"One core of {processor()}. Each panel has its own scale.", size="small")
     figure.savefig(path, dpi=110)
 
@@ -153,34 +170,34 @@ def main() -> None:
     parser.add_argument("groups", nargs="*", help=f"of {', '.join(choices)} (default: all)")
     parser.add_argument("--only", default="", metavar="TEXT", help="rows whose work has this text")
     parser.add_argument("--rounds", type=int, default=5, help="default: 5, and 3 for cores")
-    parser.add_argument("--chart", type=Path, metavar="PNG", help="draw methods and auto")
+    parser.add_argument("--chart", type=Path, metavar="PNG", help="draw the group same")
     options = parser.parse_args()
     groups = options.groups or choices
     if unknown := set(groups) - set(choices):
         parser.error(f"unknown group {unknown.pop()!r}: choose from {', '.join(choices)}")
     if options.rounds < 1:
         parser.error("--rounds must be at least 1")
-    if options.chart and not {"methods", "auto"} & set(groups):
-        parser.error("--chart needs the group methods or auto")
+    if options.chart and "same" not in groups:
+        parser.error("--chart needs the group same")
 
     print(
         f"fastevo {fastevo.__version__} on the {fastevo._core.INSTRUCTION_PATH} path; "
         f"{processor()}; Python {platform.python_version()}"
     )
-    whole_runs: dict[str, Rates] = {}
     for group in groups:
         if group == "import":
             report_imports(options.rounds)
             continue
-        table(GROUPS[group].__doc__, "work", "ours", "rate", "against", "rate", "ratio")
-        for contest in GROUPS[group]():
-            if options.only in contest.work:
-                rates = measure(contest, options.rounds, parallel=group == "cores")
-                report(contest, rates)
-                if group in ("methods", "auto"):
-                    whole_runs.setdefault(contest.work, {}).update(rates)
-    if options.chart and whole_runs:
-        draw_chart(whole_runs, options.chart)
+        title, parallel = GROUPS[group].__doc__, group == "cores"
+        contests = (each for each in GROUPS[group]() if options.only in each.work)
+        if group not in ("same", "methods"):
+            table(title, "work", "ours", "rate", "against", "rate", "ratio")
+            for contest in contests:
+                report(contest, measure(contest, options.rounds, parallel))
+        elif rates := {each.work: measure(each, options.rounds, parallel) for each in contests}:
+            summarise(title, rates)
+            if group == "same" and options.chart:
+                draw_chart(rates, options.chart)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,8 @@ import random
 import sys
 import time
 from collections.abc import Callable, Iterator
-from functools import partial
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
 from importlib import metadata
 from types import SimpleNamespace
 from typing import NamedTuple
@@ -24,7 +25,6 @@ from fastevo.problems import get
 DIMS = 10, 30, 100
 POPULATION = 100
 EVALUATIONS = 200_000
-PUBLISHED = [name for name in METHODS if name != "auto"]
 
 Contender = Callable[[], float]
 
@@ -106,20 +106,27 @@ def repeated(amount, function, *args) -> Contender:
     return contender
 
 
-def same() -> Iterator[Contest]:
-    """Whole runs on a scalar Rosenbrock function on both sides, in evaluations a second"""
+@cache
+def rosenbrock():
+    """The loop of pygmo's own, for Numba."""
     import numba
-    import pygmo
 
     @numba.njit
-    def rosenbrock(x):
+    def fun(x):
         total = 0.0
         for i in range(len(x) - 1):
             total += 100 * (x[i] * x[i] - x[i + 1]) ** 2 + (x[i] - 1) ** 2
         return total
 
+    return fun
+
+
+def same() -> Iterator[Contest]:
+    """Whole runs on a scalar Rosenbrock function on both sides, in evaluations a second"""
+    import pygmo
+
     for dim in DIMS:
-        ours = {name: partial(run, name, rosenbrock, [(-5, 10)] * dim) for name in METHODS}
+        ours = {name: partial(run, name, rosenbrock(), [(-5, 10)] * dim) for name in METHODS}
         peers = {"pygmo sade": partial(run_pygmo, "sade", pygmo.rosenbrock(dim))}
         yield Contest(f"{dim} variables", ours, peers)
 
@@ -129,7 +136,7 @@ def methods() -> Iterator[Contest]:
     import pygmo
 
     for dim in DIMS:
-        ours = {name: partial(run, name, get("rastrigin", dim)) for name in PUBLISHED}
+        ours = {name: partial(run, name, get("rastrigin", dim)) for name in METHODS}
         peers = {"pygmo sade": partial(run_pygmo, "sade", pygmo.rastrigin(dim))}
         yield Contest(f"{dim} variables", ours, peers)
 
@@ -284,7 +291,7 @@ def cores() -> Iterator[Contest]:
     """Two workers against one, their start included, in evaluations a second"""
     import numba
 
-    @numba.njit("float64(float64[::1])")
+    @numba.njit("float64(float64[::1])", nogil=True)
     def costly(x):
         total = 0.0
         for k in range(1, 10_000):
@@ -316,6 +323,14 @@ def cores() -> Iterator[Contest]:
     }.items():
         ours, peer = (partial(contender, workers=count) for count in (2, 1))
         yield Contest(work, {"2 workers": ours}, {"1 worker": peer})
+
+    def bare_threads():
+        halves = np.random.default_rng(1).uniform(-5, 5, (2, 5000, 10))
+        with ThreadPoolExecutor(2) as pool:
+            return sum(pool.map(lambda points: len([costly(x) for x in points]), halves))
+
+    ours = partial(run, "ircga", costly, [(-5, 5)] * 10, 10_000, workers=2)
+    yield Contest("that Numba objective", {"2 workers": ours}, {"2 bare threads": bare_threads})
 
 
 GROUPS = {
