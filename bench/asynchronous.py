@@ -1,11 +1,12 @@
 """Measures the searches of an asynchronous run. `workers.py` measures how busy it keeps them.
 
-    python bench/asynchronous.py quality auto pycma --workers 16,64
+    python bench/asynchronous.py quality
     python bench/asynchronous.py cost
 
 `quality` gives the bbob score that is reached in the time of 100 evaluations, on a simulated clock,
 with durations that vary by 30 %. pycma has a population as large as the number of workers, and
-waits for each generation. `cost` gives the optimizer's own time an evaluation with 1,000 workers.
+waits for each generation; pycma-even has equal durations, and so loses nothing by that. `cost` gives
+the optimizer's own time an evaluation with 1,000 workers.
 """
 
 import argparse
@@ -21,11 +22,12 @@ import fastevo
 from fastevo.algorithms.registry import METHODS
 
 VARIATION = 0.3
+PYCMA = {"pycma": VARIATION, "pycma-even": 0.0}
 
 
-def durations(rng: np.random.Generator, count: int) -> np.ndarray:
+def durations(rng: np.random.Generator, count: int, variation: float = VARIATION) -> np.ndarray:
     """Log-normal, with a mean of 1."""
-    return rng.lognormal(-(VARIATION**2) / 2, VARIATION, count)
+    return rng.lognormal(-(variation**2) / 2, variation, count)
 
 
 def simulate(
@@ -55,7 +57,7 @@ def ours(method: str, referee: Referee, workers: int, span: float, seed: int) ->
         simulate(optimizer, referee, workers, span, seed)
 
 
-def pycma(referee: Referee, workers: int, span: float, seed: int) -> None:
+def pycma(referee: Referee, workers: int, span: float, seed: int, variation: float) -> None:
     import cma
 
     rng, now = np.random.default_rng(seed), 0.0
@@ -64,8 +66,10 @@ def pycma(referee: Referee, workers: int, span: float, seed: int) -> None:
         options["seed"] = int(rng.integers(1, 2**31))
         strategy = cma.CMAEvolutionStrategy(rng.uniform(-4, 4, referee.dim), 2.0, options)
         while not strategy.stop():
-            points, ends = strategy.ask(), now + durations(rng, workers)
-            values = [referee.problem(x) for x, end in zip(points, ends, strict=True) if end < span]
+            points, ends = strategy.ask(), now + durations(rng, workers, variation)
+            values = [
+                referee.problem(x) for x, end in zip(points, ends, strict=True) if end <= span
+            ]
             referee.best, now = min([referee.best, *values]), ends.max()
             if now >= span or referee.finished:
                 return
@@ -77,8 +81,8 @@ def score(name: str, function: int, workers: int, options: argparse.Namespace) -
     for instance in options.instances:
         referee = Referee(function, options.dim, instance, int(workers * options.span))
         seed = 100_000 * options.seed + 1000 * function + instance
-        if name == "pycma":
-            pycma(referee, workers, options.span, seed)
+        if name in PYCMA:
+            pycma(referee, workers, options.span, seed, PYCMA[name])
         else:
             ours(name, referee, workers, options.span, seed)
         errors.append(referee.best - referee.optimum)
@@ -88,7 +92,7 @@ def score(name: str, function: int, workers: int, options: argparse.Namespace) -
 def quality(options: argparse.Namespace) -> None:
     titles = "".join(f"{f'f{first}-{last}':>8}" for first, last in GROUPS)
     print(f"{'method':<12}{'workers':>8}{'score':>8}{titles}{'CPU s':>8}")
-    for workers, name in itertools.product(options.workers, options.methods or ["auto", "pycma"]):
+    for workers, name in itertools.product(options.workers, options.methods or ["auto", *PYCMA]):
         start = time.process_time()
         scores = [score(name, function, workers, options) for function in range(1, 25)]
         cells = "".join(f"{np.mean(scores[first - 1 : last]):8.3f}" for first, last in GROUPS)
@@ -117,7 +121,7 @@ def main() -> None:
     )
     add = parser.add_argument
     add("measure", choices=MEASURES)
-    add("methods", nargs="*", metavar="METHOD", help=", ".join([*METHODS, "pycma"]))
+    add("methods", nargs="*", metavar="METHOD", help=", ".join([*METHODS, *PYCMA]))
     add("--workers", type=numbers, default="16,64")
     add("--span", type=float, default=100, help="the time, in evaluations (default: 100)")
     add("--dim", type=int, default=10)
