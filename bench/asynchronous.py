@@ -5,8 +5,8 @@
 
 `quality` gives the bbob score that is reached in the time of 100 evaluations, on a simulated clock,
 with durations that vary by 30 %. pycma has a population as large as the number of workers, and
-waits for each generation; pycma-even has equal durations, and so loses nothing by that. `cost` gives
-the optimizer's own time an evaluation with 1,000 workers.
+waits for each generation; pycma-even has equal durations, and so loses nothing by that. `cost`
+gives the optimizer's own time an evaluation with 1,000 workers.
 """
 
 import argparse
