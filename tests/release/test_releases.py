@@ -31,6 +31,8 @@ def within(old, new):
         return all(key in new and within(value, new[key]) for key, value in old.items())
     if isinstance(old, list):
         return len(old) == len(new) and all(map(within, old, new))
+    if isinstance(old, float):  # a problem's value, whose last bit depends on the build
+        return new == pytest.approx(old, rel=1e-14)
     return old == new
 
 

@@ -37,7 +37,10 @@ else:
 
 def workers_alive():  # below the fork server and their keepers
     servers = psutil.Process().children()
-    return [w.pid for s in servers for keeper in s.children() for w in keeper.children()]
+    try:
+        return [w.pid for s in servers for keeper in s.children() for w in keeper.children()]
+    except psutil.NoSuchProcess:  # a keeper has just ended
+        return workers_alive()
 
 def announce(so_far):
     if so_far.nit == 1:
