@@ -22,11 +22,18 @@ CONSTRAINED = {
     "binomial-de": (2, 3000),
 }
 """Shares and costs under constraints, unless every variable is an integer."""
-INTEGER = {"large-cma": (4, 10), "screened-cma": (4, 10), "exponential-de": (1.5, 200)}
+INTEGER = {
+    "screened-cma": (4, 10),
+    "large-cma": (2.5, 10),
+    "small-cma": (0.3, 100),
+    "hops": (4, 60),
+    "exponential-de": (2.5, 200),
+    "binomial-de": (2, 200),
+}
 """The same beside the mixed-integer solver, which has these shares from the best point and from
 others."""
 LOCAL_SHARE, RESTART_SHARE = 8, 4
-MODELLED, MOST_MODELLED, MODELLED_SHARE = 400, 5000, 0.01
+MODELLED, MOST_MODELLED, MODELLED_SHARE = 800, 8000, 0.01
 """Its models take time, so it gets so many evaluations a variable, so many in all, and beyond
 that this share of the run."""
 CONFIRMATIONS = 3
