@@ -13,6 +13,7 @@ def place(
     out: Floats,
     /,
 ) -> Floats: ...
+def winners_first(order: Indices, out: Indices, /) -> Indices: ...
 def recombine(
     source: Floats,
     order: Indices,

@@ -2,13 +2,16 @@
 
 A covariance C and its factor U, with C = UᵀU, are both kept as upper triangles. A diagonal
 covariance and its factor are vectors.
+
+A generation has a sample for each of its n steps, or two: sample n + i is then the mirror image of
+sample i, with the opposite step.
 """
 
 from libc.math cimport fabs, isfinite, sqrt
 from libc.string cimport memcpy, memset
 
 from . cimport numpy_api as cnp
-from .arrays cimport columns, doubles, indices_below, rows
+from .arrays cimport columns, doubles, indices, indices_below, new_array, rows
 from .linear cimport dot, scale
 from .matmul cimport store_two
 from .numpy_api cimport ndarray
@@ -65,6 +68,13 @@ cdef inline bint is_full(ndarray matrix) except -1:
     return cnp.PyArray_NDIM(matrix) > 1
 
 
+cdef inline Py_ssize_t samples(ndarray array, Py_ssize_t steps) except -1:
+    cdef Py_ssize_t count = rows(array)
+    if count != steps and count != 2 * steps:
+        raise ValueError(f"{steps} steps do not make {count} samples")
+    return count
+
+
 def sample(Random random not None, ndarray factor, ndarray z, ndarray y, /):
     """Fills the rows of `z` from N(0, I), and those of `y` with zU, which is N(0, C)."""
     cdef Py_ssize_t n = rows(z), dim = columns(z), i, j = 0
@@ -97,13 +107,13 @@ def place(ndarray mean, double sigma, ndarray units, ndarray y, ndarray low, nda
     distance of a bound, on both sides, a parabola maps to the box, so that an optimum on the bound
     becomes a smooth one on the wall.
     """
-    cdef Py_ssize_t n = rows(y), dim = columns(y), i, j = 0, rest
+    cdef Py_ssize_t n = rows(y), dim = columns(y), count = samples(out, n), i, j = 0, rest
     cdef const double *m = doubles(mean, dim)
     cdef const double *unit = doubles(units, dim)
     cdef const double *steps = doubles(y, n * dim)
     cdef const double *lo = doubles(low, dim)
     cdef const double *hi = doubles(high, dim)
-    cdef double *points = doubles(out, n * dim)
+    cdef double *points = doubles(out, count * dim)
     cdef vec a, b, pad, span, per_span, bend, centre, size, x, t, r
     while j < dim:
         rest = dim - j
@@ -111,8 +121,10 @@ def place(ndarray mean, double sigma, ndarray units, ndarray y, ndarray low, nda
         size, pad = sigma * load_n(unit + j, rest), margin * (b - a)
         span = b - a + 2.0 * pad
         per_span, bend = splat(0.5) / span, splat(0.25) / pad
-        for i in range(n):
-            x = centre + size * load_n(steps + i * dim + j, rest)
+        for i in range(count):
+            if i == n:
+                size = -size
+            x = centre + size * load_n(steps + (i if i < n else i - n) * dim + j, rest)
             if any_lane(less(x, a + pad) | less(b - pad, x)):
                 t = x - (a - pad)
                 t = vabs(t - vfloor(t * per_span + 0.5) * 2.0 * span)
@@ -125,25 +137,47 @@ def place(ndarray mean, double sigma, ndarray units, ndarray y, ndarray low, nda
     return out
 
 
+def winners_first(ndarray order, ndarray out, /):
+    """Returns `order` with the better of each mirrored pair ahead of all the worse, as `out`."""
+    cdef Py_ssize_t count = rows(order), n = count // 2, winners = 0, losers = n, i, pair
+    cdef const Py_ssize_t *index = indices_below(order, count, 2 * n)
+    cdef Py_ssize_t *ranked = indices(out, count)
+    cdef ndarray flags = new_array(cnp.NPY_UINT8, n)
+    cdef char *seen = <char *> cnp.PyArray_DATA(flags)
+    memset(seen, 0, n)
+    for i in range(count):
+        pair = index[i] if index[i] < n else index[i] - n
+        if seen[pair] > 1:
+            raise ValueError("the order names a sample twice")
+        ranked[losers if seen[pair] else winners] = index[i]
+        losers, winners = losers + seen[pair], winners + 1 - seen[pair]
+        seen[pair] += 1
+    return out
+
+
 def recombine(ndarray source, ndarray order, ndarray weights, double keep, double gain,
               ndarray path, ndarray mean, /):
-    """Sets `mean` to the weighted sum of the rows `source[order]`, and cumulates it in `path`.
+    """Sets `mean` to the weighted sum of the samples' steps in `order`, and cumulates it in `path`.
 
     `path` becomes `keep * path + gain * mean`. Returns its squared length.
     """
     cdef Py_ssize_t n = rows(source), dim = columns(source), parents = rows(weights), i, j = 0
-    if parents > n:
-        raise ValueError("recombine needs a row for each weight")
+    cdef Py_ssize_t count = samples(order, n)
+    if parents > count:
+        raise ValueError("recombine needs a sample for each weight")
     cdef const double *x = doubles(source, n * dim)
-    cdef const Py_ssize_t *index = indices_below(order, n, n)
+    cdef const Py_ssize_t *index = indices_below(order, count, count)
     cdef const double *w = doubles(weights, parents)
     cdef double *p = doubles(path, dim)
     cdef double *m = doubles(mean, dim)
-    cdef vec total
+    cdef vec total, step
+    cdef Py_ssize_t image
     while j < dim:
         total = splat(0.0)
         for i in range(parents):
-            total = total + w[i] * load_n(x + index[i] * dim + j, dim - j)
+            image = index[i] >= n
+            step = load_n(x + (index[i] - image * n) * dim + j, dim - j)
+            total = total + w[i] * (1 - 2 * image) * step
         store_n(m + j, total, dim - j)
         store_n(p + j, keep * load_n(p + j, dim - j) + gain * total, dim - j)
         j += LANES
@@ -186,24 +220,31 @@ def adapt(ndarray covariance, double keep, double rank_one, ndarray path, ndarra
           ndarray order, ndarray z, ndarray y, ndarray work, /):
     """C = keep C + rank_one ppᵀ + Σ weights[i] y[order[i]] y[order[i]]ᵀ.
 
-    A negative weight is first multiplied by dim / |z|², which keeps C positive definite. `work`
-    has the shape of `y`.
+    A negative weight is first multiplied by dim / |z|², which keeps C positive definite. A mirrored
+    pair has one outer product. `work` has the shape of `y`.
     """
-    cdef Py_ssize_t n = rows(y), dim = columns(y), i, j = 0, k, rest
+    cdef Py_ssize_t n = rows(y), dim = columns(y), count = samples(order, n), i, j = 0, k, rest
     cdef bint full = is_full(covariance)
     cdef double *c = doubles(covariance, dim * dim if full else dim)
     cdef const double *p = doubles(path, dim)
-    cdef const double *w = doubles(weights, n)
-    cdef const Py_ssize_t *index = indices_below(order, n, n)
+    cdef const double *w = doubles(weights, count)
+    cdef const Py_ssize_t *index = indices_below(order, count, count)
     cdef const double *white = doubles(z, n * dim)
     cdef const double *shaped = doubles(y, n * dim)
     cdef double *weighted = doubles(work, n * dim)
     cdef double weight
     cdef vec total
+    if not dim:
+        return
     for i in range(n):
-        k, weight, j = index[i] * dim, w[i], 0
+        weighted[i * dim] = 0  # for now, the sum of the step's weights
+    for i in range(count):
+        k, weight = (index[i] - (index[i] >= n) * n) * dim, w[i]
         if weight < 0:
             weight *= dim / (dot(white + k, white + k, dim) + 1e-300)
+        weighted[k] += weight
+    for i in range(n):
+        k, weight, j = i * dim, weighted[i * dim], 0
         while j < dim:
             store_n(weighted + k + j, weight * load_n(shaped + k + j, dim - j), dim - j)
             j += LANES

@@ -5,7 +5,7 @@ from libc.string cimport memcpy
 
 from . cimport numpy_api as cnp
 from .arrays cimport columns, doubles, new_array, rows
-from .box cimport confine, reflected
+from .box cimport reflected
 from .numpy_api cimport ndarray
 from .rng cimport Random, below, gap, normal
 from .simd cimport LANES, lane, load_n, splat, store_n, sum_lanes, vec, vmax, vmin
@@ -114,6 +114,8 @@ def scatter(Random random not None, ndarray origins, ndarray points, ndarray cen
     cdef const double *x = doubles(points, n * dim)
     cdef const double *middle = doubles(centre, dim)
     cdef const double *wide = doubles(extent, dim)
+    cdef const double *lo = doubles(low, dim)
+    cdef const double *hi = doubles(high, dim)
     cdef double *y = doubles(out, n * dim)
     if not 1 <= period <= 1 << 30:
         raise ValueError(f"the period must be from 1 to 2^30, not {period}")
@@ -141,17 +143,18 @@ def scatter(Random random not None, ndarray origins, ndarray points, ndarray cen
                 mean = load_n(middle + j, left)
                 v = of_a * (load_n(a + j, left) - mean) + of_b * (load_n(b + j, left) - mean)
                 v = v + of_c * (load_n(c + j, left) - mean)
-                store_n(y + j, load_n(origin + j, left) + v, left)
+                v = load_n(origin + j, left) + v
+                store_n(y + j, reflected(v, load_n(lo + j, left), load_n(hi + j, left)), left)
                 j += LANES
         else:
             while j < dim:
                 left = dim - j
                 v = step * EXTENT_SHARE * load_n(wide + j, left) * load_n(z + j, left)
-                store_n(y + j, load_n(origin + j, left) + v, left)
+                v = load_n(origin + j, left) + v
+                store_n(y + j, reflected(v, load_n(lo + j, left), load_n(hi + j, left)), left)
                 j += LANES
             wait, z = period, z + dim
         wait, origin, y = wait - 1, origin + dim, y + dim
-    confine(out, low, high, True)
 
 
 def escape(Random random not None, ndarray points, ndarray widths, double step, double rate,

@@ -4,6 +4,9 @@ Tutorial".
 It keeps a Cholesky factor of the covariance in place of its eigenvectors, and cumulates the
 step-size path in that factor's coordinates. c_1, c_μ and c_c are from Akimoto and Hansen's
 "Diagonal Acceleration for Covariance Matrix Adaptation Evolution Strategies".
+
+A `Strategy` samples in pairs, as in Auger, Brockhoff and Hansen's "Mirrored Sampling in Evolution
+Strategies With Weighted Recombination". That halves the work on matrices.
 """
 
 import math
@@ -55,7 +58,10 @@ class Distribution:
 
     Attributes:
         generation: How many updates there have been.
+        mirrored: Whether each step gives two samples, one to each side. λ is then made even.
     """
+
+    mirrored = False
 
     def __init__(
         self, task: Task, mean: Floats, sigma: float, size: int, shape: Floats | None = None
@@ -74,8 +80,11 @@ class Distribution:
 
     def resize(self, size: int) -> None:
         """Sets λ, and the weights and learning rates that follow from it."""
-        n, self.size = self._task.dim, size
-        self._x, self._former, self._z, self._y, self._work = np.empty((5, size, n))
+        n, steps = self._task.dim, (size + 1) // 2 if self.mirrored else size
+        self.size = size = 2 * steps if self.mirrored else size
+        self._x, self._former = np.empty((2, size, n))
+        self._z, self._y, self._work = np.empty((3, steps, n))
+        self._ranked = np.empty(size, dtype=np.intp)
         w = math.log((size + 1) / 2) - np.log(np.arange(1, size + 1))  # (49)
         w_plus, w_minus = w[: size // 2], w[size // 2 :]
         mu_eff, mu_eff_minus = (
@@ -113,6 +122,8 @@ class Distribution:
         z, y, y_w, C, w = self._z, self._y, self._y_w, self.covariance, self._w
         c_sigma, p_sigma, p_c = self._c_sigma, self._p_sigma, self._p_c
         self.generation += 1
+        if self.mirrored:  # the two of a pair would cancel in the mean, and so shrink σ
+            order = cma.winners_first(order, self._ranked)
 
         square = cma.recombine(z, order, w, 1.0 - c_sigma, self._gain_sigma, p_sigma, y_w)  # (43)
         length = math.sqrt(square) / self._chi_n
@@ -180,13 +191,15 @@ class Strategy(Distribution):
         spent: How many points it has evaluated.
     """
 
+    mirrored = True
+
     def __init__(
         self, task: Task, mean: Floats, sigma: float, size: int, shape: Floats | None = None
     ) -> None:
         super().__init__(task, mean, sigma, size, shape)
         self.incumbent, self.spent = task.state.best_score, 0
         self.x, self.score, self.spread = mean, math.inf, math.inf
-        self._order = np.empty(size, dtype=np.intp)
+        self._order = np.empty(self.size, dtype=np.intp)
         self._period = 10 + 30 * task.dim // size  # as in the tutorial's EqualFunValues
         self._lows: list[float] = []
         self._medians: list[float] = []

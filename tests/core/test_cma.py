@@ -76,6 +76,32 @@ def test_recombine(dim):
 
 
 @dims
+@forms
+def test_mirrored_pairs_act_as_their_steps_written_out(dim, full):
+    rng = np.random.default_rng(dim)
+    (z, y), (mean, path) = rng.normal(size=(2, 5, dim)), rng.normal(size=(2, dim))
+    weights, order, one = np.linspace(0.3, -0.2, 10), rng.permutation(10), np.ones(dim)
+
+    def generation(z, y):
+        points = cma.place(mean, 1.5, one, y, -2 * one, one, 0.1, np.empty((10, dim)))
+        c, moved, step = covariance(dim, full), path.copy(), np.empty(dim)
+        cma.recombine(y, order, weights[:5], 0.7, 0.2, moved, step)
+        cma.adapt(c, 0.9, 0.05, path, weights, order, z, y, np.empty_like(y))
+        return np.vstack([points, moved, step, np.triu(c) if full else c])
+
+    expected = generation(np.vstack([z, -z]), np.vstack([y, -y]))
+    np.testing.assert_allclose(generation(z, y), expected, atol=1e-11)
+
+
+@pytest.mark.parametrize("pairs", [0, 1, 2, 17])
+def test_winners_first(pairs):
+    order = np.random.default_rng(pairs).permutation(2 * pairs).tolist()
+    expected = sorted(order, key=lambda i: order.index(i) > order.index((i + pairs) % (2 * pairs)))
+    order = np.array(order, dtype=np.intp)
+    assert cma.winners_first(order, np.empty_like(order)).tolist() == expected
+
+
+@dims
 def test_shift(dim):
     mean, units, step = np.random.default_rng(dim).uniform(1, 2, (3, dim))
     expected = mean + 0.3 * units * step
@@ -118,5 +144,9 @@ def test_wrong_arrays_are_refused(make_random):
         cma.sample(make_random(), np.eye(3), rows, rows.copy())
     with pytest.raises(IndexError):
         cma.recombine(rows, np.array([0, 1, 3]), row, 1, 1, row, row)
+    with pytest.raises(ValueError, match="3 steps do not make 4 samples"):
+        cma.recombine(rows, np.arange(4), row, 1, 1, row, row)
+    with pytest.raises(ValueError, match="twice"):
+        cma.winners_first(np.array([0, 2, 0, 2]), np.arange(4))
     with pytest.raises(ValueError, match="each weight"):
         cma.recombine(rows, np.arange(3), np.ones(4), 1, 1, row, row)

@@ -30,3 +30,14 @@ def test_samples_are_white(make_task):
     distribution.resize(4000)
     z = distribution.whiten(distribution.sample())
     np.testing.assert_allclose(z.T @ z / len(z), np.eye(2), atol=0.1)
+
+
+def test_mirrored_pairs_do_not_shrink_the_step_size_by_themselves(make_task):
+    """Where both of a pair rank alike, recombining the two would leave the mean standing still."""
+    strategy = cma_es.Strategy(make_task(-np.ones(8), np.ones(8)), np.zeros(8), 1e-6, 19)
+    rng = np.random.default_rng(1)
+    for _ in range(40):
+        centre, points = strategy.centre, strategy.sample()
+        np.testing.assert_allclose(points[:10] - centre, centre - points[10:], atol=1e-15)
+        strategy.update(np.argsort(np.tile(rng.random(10), 2) + 1e-9 * rng.random(20)))
+    assert strategy.sigma > 1e-7

@@ -25,6 +25,8 @@ EVALUATED = 0.3
 class ScreenedStrategy(Strategy):
     """A `Strategy` whose generations cost a part of their size."""
 
+    mirrored = False
+
     def __init__(self, task: Task, mean: Floats, sigma: float, size: int) -> None:
         super().__init__(task, mean, sigma, size)
         self._model = Model(task, min(POINTS * task.dim, MOST_POINTS), PRIOR, sigma)
