@@ -28,6 +28,8 @@ INTEGER_DEVIATION = 0.2
 """What an integer's standard deviation is held above, unless μ_eff / n is less."""
 TOL_X = 1e-15
 """The least standard deviation, as a share of the size of the mean."""
+STALE = 0.03
+"""The share of the covariance that may be renewed before it is factorised again."""
 REGULARISATION = 0.02
 """The multiple of the identity that is added to an inherited covariance."""
 
@@ -105,7 +107,7 @@ class Distribution:
         self._decay = 1 - c_1 - float(self._c_mu_w.sum())
         self._gain_sigma = math.sqrt(c_sigma * (2 - c_sigma) * mu_eff)
         self._gain_c = math.sqrt(c_c * (2 - c_c) * mu_eff)
-        self._lag = max(1, int(0.1 / (math.sqrt(n) * (c_1 + c_mu))))  # between factorisations
+        self._lag = max(1, int(STALE / (c_1 + c_mu)))  # generations between factorisations
         # An integer must keep leaving its value, and wide steps would land on mirror images.
         least = np.where(self._task.integer, min(INTEGER_DEVIATION, mu_eff / n), 0.0)
         self._limits = least, WIDEST * self._task.width
