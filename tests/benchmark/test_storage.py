@@ -72,7 +72,7 @@ RESAVES = {
     "semicolons": lambda text: resave(text, ";").encode(),
     "quoted decimal commas": lambda text: resave(text, ",", ",", quoting=csv.QUOTE_ALL).encode(),
     "UTF-16 and tabs": lambda text: resave(text, "\t", ",").encode("utf-16"),
-    "blank rows": lambda text: resave(text, ";", ",", lineterminator="\n;;;;\n\n").encode(),
+    "blank rows": lambda text: resave(text, ";", ",").replace("\r\n", "\n;;;;\n\n").encode(),
     "no last line break": lambda text: resave(text).rstrip().encode(),
     "carriage returns": lambda text: resave(text, lineterminator="\r").encode(),
     "a title": lambda text: f"sep=;\nMy runs;;\n\n{resave(text, ';')}".encode(),

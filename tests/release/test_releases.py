@@ -40,6 +40,8 @@ def test_no_name_or_parameter_has_gone_or_moved(release):
     now = interface["names"]()
     for name, before in stored(release, "names").items():
         assert name in now
+        if name == "fastevo.Stop":  # an enum's signature is Python's, and varies with its version
+            continue
         for parameter, (place, _) in before.items():
             assert parameter in now[name], name
             assert place in (None, now[name][parameter][0]), (name, parameter)

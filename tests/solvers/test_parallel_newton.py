@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy.optimize import rosen
@@ -13,8 +15,8 @@ def ellipsoid(x, centre=CENTRE):
     return float(np.logspace(0, 6, DIM) @ (ROTATION @ (x - centre)) ** 2)
 
 
-def rippled(x):
-    z = ROTATION @ (x - CENTRE)
+def rippled(x, centre=CENTRE):
+    z = ROTATION @ (x - centre)
     return float(np.logspace(0, 4, DIM) @ (z**2 * (1 + 0.07 * np.sin(10 * np.log(z**2 + 1e-300)))))
 
 
@@ -55,8 +57,14 @@ def test_more_workers_need_fewer_batches(descend):
     assert many < 0.7 * few < 100
 
 
-def test_wide_differences_see_past_ripples(descend):
-    assert descend(rippled, 32, rounds=50)[1][-1] < 1e-6
+def test_wide_differences_see_past_ripples(descend, monkeypatch):
+    def solved():  # one descent turns on its rounding errors, so this counts many
+        centres = np.random.default_rng(1).uniform(-3, 3, (40, DIM))
+        return sum(descend(partial(rippled, centre=c), 32, 50)[1][-1] < 1e-6 for c in centres)
+
+    wide = solved()
+    monkeypatch.setattr("fastevo.solvers.parallel_newton.MOST_WIDE_PERIOD", 0)
+    assert wide >= solved() + 4
 
 
 @pytest.mark.parametrize("workers", [2, 32])
