@@ -95,11 +95,11 @@ def test_a_mutant_takes_its_childs_place_even_if_it_is_worse(form):
     assert as_set(population) - as_set(mutants) == as_set(np.eye(12)[:3])
 
 
-def test_the_paper_ends_on_gaussian_mutation_which_mostly_leaves_no_diversity():
+def test_the_paper_ends_on_gaussian_mutation_which_often_leaves_no_diversity():
     sphere = problems.get("sphere", 10, (-600, 600))
     settings = IRCGA.paper(jump_rate=0)
-    runs = (fastevo.minimize(sphere, method=settings, polish=False, rng=seed) for seed in range(10))
-    assert any(run.history["div"][-1] < 1e-6 for run in runs)
+    runs = (fastevo.minimize(sphere, method=settings, polish=False, rng=seed) for seed in range(50))
+    assert sum(run.history["div"][-1] < 1e-6 for run in runs) >= 7
 
 
 def test_a_published_generation_is_a_block_then_six_candidates_a_pair_then_mutants():
