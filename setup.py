@@ -22,7 +22,7 @@ CORE = Path("fastevo/_core")
 HEADERS = [str(path) for path in CORE.glob("*.h")]
 # These have no vector code, so one build serves every path.
 SCALAR = {"batches", "cpu", "gep_fuzzy", "multistart"}
-# These gain nothing from AVX-512, so its path uses their AVX2 build.
+# These are slow to compile and work on short rows, so the AVX-512 path uses their AVX2 build.
 NARROW = {"kdtree", "quadratic_program", "spline"}
 SANITIZE = os.environ.get("FASTEVO_SANITIZE") == "1"
 BUILD = Path("build/kernels")
