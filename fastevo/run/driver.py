@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fastevo._checks import check_whole
+from fastevo._typing import Floats
 from fastevo.algorithms import registry
 from fastevo.evaluation.dispatch import dispatcher_for
 from fastevo.evaluation.evaluator import Evaluator
@@ -24,6 +25,19 @@ from fastevo.run.summary import summarise
 
 if TYPE_CHECKING:
     from fastevo.run.checkpoint.recording import Recording
+
+
+def _named(run: Run, points: Floats) -> str:
+    """The note for one point, or for the rows of a batch."""
+    variables = run.setup.space.variables
+    shown: Any
+    if points.size > 100:
+        shown = np.array2string(points, threshold=20)
+    elif variables.names:
+        shown = [*map(variables.params, points)] if points.ndim == 2 else variables.params(points)
+    else:
+        shown = points.tolist()
+    return f"fastevo was evaluating x = {shown}"
 
 
 def _annotate(error: BaseException, name: str, value: Any, note: str | None = None) -> None:
@@ -145,11 +159,11 @@ class Driver:
         for first, outcome in pieces:
             if outcome.error is not None and failed is None:
                 index = first + len(outcome.values)
-                failed = as_raised(outcome.error, self._evaluating(run, index, False))
+                failed = as_raised(outcome.error, self._evaluating(run, index))
                 self._blame(failed, run, index, outcome.suspects)
             if outcome.failures and not run.incumbent.nfail:
                 row, text = min(outcome.failures.items())
-                outcome.failures[row] = f"{self._evaluating(run, first + row, False)}\n{text}"
+                outcome.failures[row] = f"{self._evaluating(run, first + row)}\n{text}"
             if len(outcome.values):
                 try:
                     run.incumbent.check(outcome)
@@ -164,25 +178,17 @@ class Driver:
             raise failed
 
     @staticmethod
-    def _evaluating(run: Run, index: int, whole: bool, most: int | None = None) -> str:
-        """Names the point of this index, and with `whole` the rest of its batch, or so many."""
-        rest, variables = run.pending.points_from(index), run.setup.space.variables
-        if rest is None:
-            return ""
-        points = rest[:most] if whole else rest[0]
-        shown: Any = (
-            points.tolist() if points.size <= 100 else np.array2string(points, threshold=20)
-        )
-        if variables.names and points.size <= 100:
-            shown = [*map(variables.params, points)] if whole else variables.params(points)
-        return f"fastevo was evaluating x = {shown}"
+    def _evaluating(run: Run, index: int) -> str:
+        """Names the point of this index, if it is out."""
+        rest = run.pending.points_from(index)
+        return "" if rest is None else _named(run, rest[0])
 
     def _blame(self, error: BaseException, run: Run, index: int, most: int | None = None) -> None:
-        """Tells an exception which point, or which batch, it came from."""
-        rest, whole = run.pending.points_from(index), self._evaluator.whole
+        """Tells an exception its point, or the rest of its batch, of at most so many."""
+        rest = run.pending.points_from(index)
         if rest is not None and isinstance(error, Exception):
-            points = rest[:most] if whole else rest[0]
-            _annotate(error, "point", points.copy(), self._evaluating(run, index, whole, most))
+            points = rest[:most] if self._evaluator.whole else rest[0]
+            _annotate(error, "point", points.copy(), _named(run, points))
 
     def _call_back(self, run: Run, callback: Callable[[Any], Any]) -> None:
         while self._called < run.generation:
