@@ -14,7 +14,7 @@ import timeit
 
 import numpy as np
 from speed import one_core, row, table
-from speed_contests import DIMS, EVALUATIONS, POPULATION, rosenbrock, run
+from speed_contests import DIMS, EVALUATIONS, POPULATION, rosenbrock, run, run_campaign
 
 import fastevo
 from fastevo._core.rng import SEED_WORDS, Random
@@ -75,15 +75,7 @@ def campaign() -> None:
     table("A campaign of 10,000 runs of 1,000 evaluations", "workers", "time", "inside the runs")
     for workers in 1, 2:
         start = time.perf_counter()
-        rows = fastevo.benchmark.run(
-            ["ircga", "adaptive-ep"],
-            ["rastrigin", "griewank"],
-            dims=10,
-            seeds=2500,
-            max_evals=1000,
-            workers=workers,
-            progress=False,
-        )
+        rows = run_campaign(workers, dims=10, seeds=2500, max_evals=1000)
         seconds = time.perf_counter() - start
         inside = sum(each.seconds for each in rows) / (workers * seconds)
         row(str(workers), f"{seconds:.1f} s", f"{inside:.0%}")

@@ -65,6 +65,12 @@ def run(method, fun, bounds=None, evaluations=EVALUATIONS, **keywords):
     return result.nfev
 
 
+def run_campaign(workers, **sizes):
+    """Four runs a seed: two quick methods on two problems."""
+    grid = ["ircga", "adaptive-ep"], ["rastrigin", "griewank"]
+    return fastevo.benchmark.run(*grid, workers=workers, progress=False, **sizes)
+
+
 def run_pygmo(algorithm, problem, evaluations=EVALUATIONS):
     import pygmo
 
@@ -304,20 +310,12 @@ def cores() -> Iterator[Contest]:
             pass
         return x @ x
 
-    def campaign(workers):
-        table = fastevo.benchmark.run(
-            ["ircga", "adaptive-ep"],
-            ["rastrigin", "griewank"],
-            dims=30,
-            seeds=25,
-            max_evals=100_000,
-            workers=workers,
-            progress=False,
-        )
+    def hundred_runs(workers):
+        table = run_campaign(workers, dims=30, seeds=25, max_evals=100_000)
         return sum(row.evaluations for row in table)
 
     for work, contender in {
-        "a benchmark campaign of 100 runs": campaign,
+        "a benchmark campaign of 100 runs": hundred_runs,
         "a costly Numba objective": partial(run, "ircga", costly, [(-5, 5)] * 10, 10_000),
         "a Python objective of 10 ms": partial(run, "ircga", slow, [(-5, 5)] * 10, 1200),
     }.items():
